@@ -1,0 +1,105 @@
+package pcep
+
+import "fmt"
+
+// ErrorCode is the Error-Type and Error-value of a PCEP-ERROR object, in the
+// IANA registry's numbering. [Draft] translates on the wire.
+type ErrorCode struct{ Type, Value uint8 }
+
+var codeNames = map[ErrorCode]string{}
+
+func code(errorType, value uint8, name string) ErrorCode {
+	c := ErrorCode{errorType, value}
+	codeNames[c] = name
+	return c
+}
+
+// The error codes that this module sends or explains.
+var (
+	CodeInvalidOpen          = code(1, 1, "invalid Open message or a non-Open message")
+	CodeOpenWaitExpired      = code(1, 2, "no Open message before OpenWait expired")
+	CodeOpenUnacceptable     = code(1, 3, "unacceptable and non-negotiable session characteristics")
+	CodeOpenNegotiable       = code(1, 4, "unacceptable but negotiable session characteristics")
+	CodeSecondOpen           = code(1, 5, "second Open with still unacceptable session characteristics")
+	CodeProposalUnacceptable = code(1, 6, "PCErr proposing unacceptable session characteristics")
+	CodeKeepWaitExpired      = code(1, 7, "no Keepalive or PCErr before KeepWait expired")
+	CodeVersionUnsupported   = code(1, 8, "PCEP version not supported")
+	CodeNoCapability         = code(2, 0, "capability not supported")
+	CodeUnknownClass         = code(3, 1, "unrecognized object class")
+	CodeUnknownType          = code(3, 2, "unrecognized object type")
+	CodeUnsupportedClass     = code(4, 1, "object class not supported")
+	CodeUnsupportedType      = code(4, 2, "object type not supported")
+	CodeRPMissing            = code(6, 1, "RP object missing")
+	CodeRROMissing           = code(6, 2, "RRO missing for a reoptimization request")
+	CodeEndPointsMissing     = code(6, 3, "END-POINTS object missing")
+	CodeLSPMissing           = code(6, 8, "LSP object missing")
+	CodeEROMissing           = code(6, 9, "ERO object missing")
+	CodeSRPMissing           = code(6, 10, "SRP object missing")
+	CodeIdentifiersMissing   = code(6, 11, "LSP-IDENTIFIERS TLV missing")
+	CodeDBVersionMissing     = code(6, 12, "LSP-DB-VERSION TLV missing")
+	CodeCleanupMissing       = code(6, 13, "LSP-CLEANUP TLV missing") // draft dialect only
+	CodeUnknownRequest       = code(8, 0, "unknown request reference")
+	CodeSecondSession        = code(9, 1, "attempt to establish a second PCEP session")
+	CodePFlagClear           = code(10, 1, "P flag not set on an object that needs it")
+	CodeBadLabel             = code(10, 2, "bad label value")
+	CodeTooManySIDs          = code(10, 3, "unsupported number of SR-ERO subobjects")
+	CodeMixedERO             = code(10, 5, "ERO mixes SR-ERO subobjects with other subobject types")
+	CodeEmptySRERO           = code(10, 6, "both SID and NAI are absent in the SR-ERO subobject")
+	CodeEmptySRRRO           = code(10, 7, "both SID and NAI are absent in the SR-RRO subobject")
+	CodeNameMissing          = code(10, 8, "SYMBOLIC-PATH-NAME TLV missing")
+	CodeMixedRRO             = code(10, 10, "RRO mixes SR-RRO subobjects with other subobject types")
+	CodeMalformedObject      = code(10, 11, "malformed object")
+	CodeSRCapabilityMissing  = code(10, 12, "missing SR-PCE-CAPABILITY sub-TLV")
+	CodeUnsupportedNAI       = code(10, 13, "unsupported NAI type")
+	CodeUnknownSID           = code(10, 14, "unknown SID")
+	CodeUnresolvedNAI        = code(10, 15, "NAI cannot be resolved to a SID")
+	CodeNoSRGB               = code(10, 16, "could not find SRGB")
+	CodeBeyondSRGB           = code(10, 17, "SID index exceeds SRGB size")
+	CodeNoSRLB               = code(10, 18, "could not find SRLB")
+	CodeBeyondSRLB           = code(10, 19, "SID index exceeds SRLB size")
+	CodeInconsistentSIDs     = code(10, 20, "inconsistent SIDs in SR-ERO or SR-RRO subobjects")
+	CodeZeroMSD              = code(10, 21, "MSD must be nonzero")
+	CodeNotDelegated         = code(19, 1, "LSP is not delegated")
+	CodeUpdateNotStateful    = code(19, 2, "update without the stateful capability")
+	CodeUnknownPLSPID        = code(19, 3, "unknown PLSP-ID")
+	CodeReportNotStateful    = code(19, 5, "report without the stateful capability")
+	CodeInitiatedLimit       = code(19, 6, "PCE-initiated LSP limit reached")
+	CodeCannotRevoke         = code(19, 7, "delegation for a PCE-initiated LSP cannot be revoked")
+	CodeNonZeroPLSPID        = code(19, 8, "non-zero PLSP-ID in LSP Initiate Request")
+	CodeNotInitiated         = code(19, 9, "LSP is not PCE-initiated")
+	CodeReportRejected       = code(20, 1, "the PCE cannot process an LSP State Report")
+	CodeDBVersionMismatch    = code(20, 2, "LSP-DB version mismatch")
+	CodeSyncBeforeTrigger    = code(20, 3, "synchronization before the PCE's trigger")
+	CodeTriggerNotAdvertised = code(20, 4, "triggered synchronization was not advertised")
+	CodeCannotSync           = code(20, 5, "the PCC cannot complete the State Synchronization")
+	CodeInvalidDBVersion     = code(20, 6, "invalid LSP-DB version number")
+	CodeUnsupportedPST       = code(21, 1, "unsupported path setup type")
+	CodeMismatchedPST        = code(21, 2, "mismatched path setup type")
+	CodeNameInUse            = code(23, 1, "SYMBOLIC-PATH-NAME in use")
+	CodeUnacceptable         = code(24, 1, "unacceptable instantiation parameters")
+	CodeInternal             = code(24, 2, "internal error")
+	CodeSignaling            = code(24, 3, "signaling error")
+	CodeAssociationType      = code(26, 1, "association type is not supported")
+	CodeCannotJoin           = code(26, 7, "cannot join the association group")
+	CodePolicyMismatch       = code(26, 20, "SR Policy identifier mismatch")
+)
+
+func (c ErrorCode) String() string {
+	if name, ok := codeNames[c]; ok {
+		return fmt.Sprintf("PCErr %d/%d (%s)", c.Type, c.Value, name)
+	}
+	return fmt.Sprintf("PCErr %d/%d", c.Type, c.Value)
+}
+
+// Error is a fault with its code for the peer and its detail for the operator.
+type Error struct {
+	Code   ErrorCode
+	Detail string
+}
+
+func (e *Error) Error() string { return e.Detail + ": " + e.Code.String() }
+
+// Errorf returns an Error with a formatted detail.
+func Errorf(code ErrorCode, format string, args ...any) *Error {
+	return &Error{Code: code, Detail: fmt.Sprintf(format, args...)}
+}

@@ -1,0 +1,223 @@
+package pcep
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+)
+
+// PLSPID identifies an LSP within its PCC (RFC 8231 section 7.3).
+type PLSPID uint32
+
+// MaxPLSPID is the highest PLSP-ID that is not reserved.
+const MaxPLSPID PLSPID = 0xffffe
+
+// LSP is the LSP object (RFC 8231 section 7.3).
+//
+// The drafts have one O flag: it is Administrative in an update and
+// Operational in a report. They have no C flag: there, a PCE-initiated LSP is
+// known by the name in its LSPA.
+type LSP struct {
+	PLSPID         PLSPID
+	Delegate       bool // D
+	Sync           bool // S
+	Remove         bool // R
+	Administrative bool // A
+	Operational    OperState
+	Created        bool // C (RFC 8281)
+
+	Name        string
+	Identifiers *LSPIdentifiers
+	Error       LSPErrorCode
+	RSVPError   []byte // the ERROR_SPEC
+	DBVersion   DBVersion
+	SpeakerID   string
+	Color       Color // RFC 9863
+	Unknown     []TLV
+}
+
+// OperState is the O field of an LSP object.
+type OperState uint8
+
+// The operational states of RFC 8231 section 7.3.
+const (
+	OperDown OperState = iota
+	OperUp
+	OperActive
+	OperGoingDown
+	OperGoingUp
+)
+
+func (s OperState) String() string {
+	if s > OperGoingUp {
+		return fmt.Sprintf("state %d", uint8(s))
+	}
+	return [...]string{"down", "up", "active", "going-down", "going-up"}[s]
+}
+
+// LSPIdentifiers is the IPv4 or IPv6 LSP-IDENTIFIERS TLV, by Sender's family.
+// The drafts' has no Endpoint.
+type LSPIdentifiers struct {
+	Sender           netip.Addr
+	LSPID, TunnelID  uint16
+	ExtendedTunnelID netip.Addr
+	Endpoint         netip.Addr
+}
+
+// LSPErrorCode is the value of the LSP-ERROR-CODE TLV; 0 means absent.
+type LSPErrorCode uint32
+
+// The codes of RFC 8231 section 7.3.3. The drafts' LSP-UPDATE-ERROR-CODE has
+// two: 1 stands for LSPErrorRSVP, and 2 ("not operational") for all others.
+const (
+	LSPErrorUnknown LSPErrorCode = iota + 1
+	LSPErrorLimit
+	LSPErrorTooManyUpdates
+	LSPErrorUnacceptable
+	LSPErrorInternal
+	LSPErrorAdminDown
+	LSPErrorPreempted
+	LSPErrorRSVP
+)
+
+func (c LSPErrorCode) String() string {
+	if c > LSPErrorRSVP {
+		return fmt.Sprintf("LSP error %d", uint32(c))
+	}
+	return [...]string{
+		"", "unknown reason", "limit reached", "too many pending updates", "unacceptable parameters",
+		"internal error", "administratively down", "preempted", "RSVP signaling error",
+	}[c]
+}
+
+const (
+	lspFlagD, lspFlagS, lspFlagR, lspFlagA, lspFlagC = 0x01, 0x02, 0x04, 0x08, 0x80
+	draftFlagO, draftFlagR                           = 0x04, 0x08
+
+	draftErrorRSVP, draftErrorNotOperational = 1, 2
+)
+
+func (d *decoder) lsp(o RawObject, in MessageType) *LSP {
+	b, rest := d.fixed(o, 4)
+	flags := b[3]
+	l := &LSP{PLSPID: PLSPID(be.Uint32(b) >> 12), Delegate: flags&lspFlagD != 0, Sync: flags&lspFlagS != 0}
+	if d.dialect == RFC {
+		l.Remove, l.Administrative, l.Created = flags&lspFlagR != 0, flags&lspFlagA != 0, flags&lspFlagC != 0
+		l.Operational = OperState(flags >> 4 & 7)
+	} else {
+		l.Remove, l.Administrative = flags&draftFlagR != 0, flags&draftFlagO != 0
+		if l.Administrative && in != typePCUpd {
+			l.Operational = OperUp
+		}
+	}
+	l.Unknown = d.tlvs(rest, func(t TLV) bool { return d.lspTLV(l, t) })
+	return l
+}
+
+func (d *decoder) lspTLV(l *LSP, t TLV) bool {
+	draft := d.dialect == Draft
+	switch {
+	case t.Type == tlvName:
+		// Some PCEs count the padding in the length.
+		l.Name = strings.TrimRight(string(t.Value), "\x00")
+	case t.Type == tlvIdentifiersV4:
+		l.Identifiers = d.identifiers(t, 4)
+	case t.Type == tlvIdentifiersV6:
+		l.Identifiers = d.identifiers(t, 16)
+	case t.Type == tlvLSPError && !draft:
+		l.Error = LSPErrorCode(d.u32(t))
+	case t.Type == tlvLSPError:
+		if l.Error = LSPErrorUnknown; d.u32(t) == draftErrorRSVP {
+			l.Error = LSPErrorRSVP
+		}
+	case t.Type == tlvRSVPError, t.Type == tlvDraftRSVPErrorV6 && draft:
+		l.RSVPError = clone(t.Value)
+	case t.Type == tlvDBVersion:
+		l.DBVersion = d.dbVersion(t)
+	case t.Type == tlvSpeakerID && !draft:
+		l.SpeakerID = string(t.Value)
+	case t.Type == tlvColor && !draft:
+		l.Color = Color(d.u32(t))
+	default:
+		return false
+	}
+	return true
+}
+
+func (d *decoder) identifiers(t TLV, n int) *LSPIdentifiers {
+	length := 3*n + 4
+	if d.dialect == Draft {
+		length -= n
+	}
+	b := d.value(t, length)
+	return &LSPIdentifiers{
+		Sender: addrFrom(b[:n]), LSPID: be.Uint16(b[n:]), TunnelID: be.Uint16(b[n+2:]),
+		ExtendedTunnelID: addrFrom(b[n+4 : 2*n+4]), Endpoint: addrFrom(b[2*n+4:]),
+	}
+}
+
+func (e *encoder) lsp(l *LSP, in MessageType) {
+	if l == nil {
+		return
+	}
+	if l.PLSPID > MaxPLSPID+1 {
+		e.fail("PLSP-ID %d needs more than 20 bits", l.PLSPID)
+	}
+	e.object(classLSP, 1, ObjectFlags{}, func() {
+		e.u32(uint32(l.PLSPID)<<12 | uint32(e.lspFlags(l, in)))
+		e.textTLV(tlvName, l.Name)
+		e.identifiers(l.Identifiers)
+		e.lspErrors(l)
+		e.dbVersion(l.DBVersion)
+		if e.dialect == RFC {
+			e.textTLV(tlvSpeakerID, l.SpeakerID)
+			e.u32TLV(tlvColor, uint32(l.Color))
+		}
+		e.rawTLVs(l.Unknown)
+	})
+}
+
+func (e *encoder) lspFlags(l *LSP, in MessageType) uint8 {
+	flags := bit[uint8](l.Delegate, lspFlagD) | bit[uint8](l.Sync, lspFlagS)
+	if e.dialect == RFC {
+		return flags | bit[uint8](l.Remove, lspFlagR) | bit[uint8](l.Administrative, lspFlagA) |
+			uint8(l.Operational&7)<<4 | bit[uint8](l.Created, lspFlagC)
+	}
+	operational := l.Operational != OperDown && l.Operational != OperGoingDown
+	if in == typePCUpd {
+		operational = l.Administrative
+	}
+	return flags | bit[uint8](operational, draftFlagO) | bit[uint8](l.Remove, draftFlagR)
+}
+
+func (e *encoder) identifiers(id *LSPIdentifiers) {
+	if id == nil {
+		return
+	}
+	family := addrType(id.Sender)
+	n := addrSize(family)
+	e.tlv(tlvIdentifiersV4+uint16(family-1), func() {
+		e.addr(id.Sender, n)
+		e.u16(id.LSPID)
+		e.u16(id.TunnelID)
+		e.addr(id.ExtendedTunnelID, n)
+		if e.dialect == RFC {
+			e.addr(id.Endpoint, n)
+		}
+	})
+}
+
+func (e *encoder) lspErrors(l *LSP) {
+	code, specType := uint32(l.Error), uint16(tlvRSVPError)
+	if e.dialect == Draft {
+		if code = bit[uint32](code != 0, draftErrorNotOperational); l.Error == LSPErrorRSVP {
+			code = draftErrorRSVP
+		}
+		const ipv6SpecLength = 20
+		if len(l.RSVPError) == ipv6SpecLength {
+			specType = tlvDraftRSVPErrorV6
+		}
+	}
+	e.u32TLV(tlvLSPError, code)
+	e.textTLV(specType, string(l.RSVPError))
+}

@@ -1,0 +1,177 @@
+package pcep
+
+import "fmt"
+
+const (
+	version      = 1
+	headerLength = 4
+	maxLength    = 1<<16 - 1
+)
+
+// MessageType is the Message-Type of the common header.
+type MessageType uint8
+
+// Message types, from the IANA registry. The drafts call type 12 PCCreate.
+const (
+	typeOpen       MessageType = 1
+	typeKeepalive  MessageType = 2
+	typePCReq      MessageType = 3
+	typePCRep      MessageType = 4
+	typePCNtf      MessageType = 5
+	typePCErr      MessageType = 6
+	typeClose      MessageType = 7
+	typePCRpt      MessageType = 10
+	typePCUpd      MessageType = 11
+	typePCInitiate MessageType = 12
+)
+
+// Message is a pointer to one of Open, Keepalive, PCReq, PCRep, PCNtf, PCErr,
+// Close, PCRpt, PCUpd, PCInitiate or RawMessage.
+type Message interface {
+	encode(p *packer)
+}
+
+// Keepalive is the Keepalive message.
+type Keepalive struct{}
+
+func (*Keepalive) encode(p *packer) { p.message(typeKeepalive, func() {}) }
+
+// RawMessage is a message of an unknown type.
+type RawMessage struct {
+	Type MessageType
+	Body []byte
+}
+
+func (m *RawMessage) encode(p *packer) { p.message(m.Type, func() { p.bytes(m.Body...) }) }
+
+// Marshal encodes m. The result can hold several messages, if m has more
+// requests than fit in one, or none, if the dialect has no such thing (the
+// drafts' synchronization has no end marker).
+func (d Dialect) Marshal(m Message) ([]byte, error) {
+	p := packer{encoder: encoder{dialect: d}, limit: maxLength}
+	m.encode(&p)
+	if p.err != nil {
+		return nil, p.err
+	}
+	return p.buf, nil
+}
+
+// Unmarshal decodes exactly one message. The result does not alias b. Any
+// error is an [*Error].
+func (d Dialect) Unmarshal(b []byte) (Message, error) {
+	m, err := d.unmarshal(b)
+	if err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+func checkHeader(header []byte) (length int, err *Error) {
+	if v := header[0] >> 5; v != version {
+		return 0, Errorf(CodeVersionUnsupported, "header % x is not PCEP version 1", header[:headerLength])
+	}
+	if length = int(be.Uint16(header[2:])); length < headerLength {
+		return 0, Errorf(CodeMalformedObject, "message length %d is shorter than its header", length)
+	}
+	return length, nil
+}
+
+var decoders = map[MessageType]func(*decoder, []RawObject) Message{
+	typeOpen:       (*decoder).openMessage,
+	typeKeepalive:  func(*decoder, []RawObject) Message { return &Keepalive{} },
+	typePCReq:      (*decoder).pcReq,
+	typePCRep:      (*decoder).pcRep,
+	typePCNtf:      (*decoder).pcNtf,
+	typePCErr:      (*decoder).pcErr,
+	typeClose:      (*decoder).closeMessage,
+	typePCRpt:      (*decoder).pcRpt,
+	typePCUpd:      (*decoder).pcUpd,
+	typePCInitiate: (*decoder).pcInitiate,
+}
+
+func (d Dialect) unmarshal(b []byte) (Message, *Error) {
+	if len(b) < headerLength {
+		return nil, Errorf(CodeMalformedObject, "%d bytes are too few for a message", len(b))
+	}
+	length, err := checkHeader(b)
+	if err != nil {
+		return nil, err
+	}
+	if length != len(b) {
+		return nil, Errorf(CodeMalformedObject, "message claims %d bytes and has %d", length, len(b))
+	}
+	messageType := MessageType(b[1])
+	decode, known := decoders[messageType]
+	if !known {
+		return &RawMessage{Type: messageType, Body: clone(b[headerLength:])}, nil
+	}
+	objects, err := splitObjects(b[headerLength:])
+	if err != nil {
+		err.Detail = fmt.Sprintf("message type %d: %s", messageType, err.Detail)
+		return nil, err
+	}
+	dec := decoder{dialect: d}
+	m := decode(&dec, objects)
+	return m, dec.err
+}
+
+// groups cuts a message's objects into its requests, before each object for
+// which starts is true. There is always at least one group, so that an empty
+// message is answered as a request that lacks its mandatory object.
+func (d *decoder) groups(objects []RawObject, starts func(class uint8, seen *classSet) bool) [][]RawObject {
+	var (
+		groups [][]RawObject
+		seen   classSet
+		first  int
+	)
+	for i, o := range objects {
+		class := d.class(o)
+		if class == 0 {
+			continue
+		}
+		if seen != 0 && starts(class, &seen) {
+			groups, first, seen = append(groups, objects[first:i]), i, 0
+		}
+		seen |= 1 << class
+	}
+	return append(groups, objects[first:])
+}
+
+// classSet holds object classes, all of which are below 64.
+type classSet uint64
+
+func (s *classSet) has(class uint8) bool { return *s&(1<<class) != 0 }
+
+// packer frames objects into messages.
+type packer struct {
+	encoder
+	limit  int   // requests share a message up to this length
+	starts []int // where each message begins in buf
+	shared bool  // the last message takes further requests
+}
+
+// message writes a message of its own.
+func (p *packer) message(t MessageType, body func()) {
+	p.shared = false
+	p.request(t, body)
+	p.shared = false
+}
+
+// request adds to the last message if that is of type t and has room.
+func (p *packer) request(t MessageType, body func()) {
+	at := len(p.buf)
+	body()
+	last := len(p.starts) - 1
+	if !p.shared || MessageType(p.buf[p.starts[last]+1]) != t || len(p.buf)-p.starts[last] > p.limit {
+		p.bytes(0, 0, 0, 0)
+		copy(p.buf[at+headerLength:], p.buf[at:])
+		p.buf[at], p.buf[at+1] = version<<5, byte(t)
+		p.starts, last = append(p.starts, at), last+1
+	}
+	length := len(p.buf) - p.starts[last]
+	if length > maxLength {
+		p.fail("a message of %d bytes exceeds PCEP's %d", length, maxLength)
+	}
+	be.PutUint16(p.buf[p.starts[last]+2:], uint16(length))
+	p.shared = true
+}

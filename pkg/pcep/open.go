@@ -1,0 +1,238 @@
+package pcep
+
+import "slices"
+
+// Open is the Open message and its OPEN object (RFC 5440 section 7.3).
+type Open struct {
+	Keepalive uint8 // seconds; 0 means none are sent
+	DeadTimer uint8 // seconds
+	SID       uint8
+
+	Stateful         bool // STATEFUL-PCE-CAPABILITY is present
+	Flags            StatefulFlags
+	DBVersion        DBVersion
+	SpeakerID        string
+	SetupTypes       []SetupType   // PATH-SETUP-TYPE-CAPABILITY
+	SR               *SRCapability // its sub-TLV
+	SetupTypeTLVs    []TLV         // its unknown sub-TLVs
+	LegacySR         *SRCapability // the same at the top level (RFC 8664 appendix A)
+	AssociationTypes []AssociationType
+	SRPolicy         *uint32 // the flags of SRPOLICY-CAPABILITY (RFC 9862 section 5.1)
+	Cleanup          *uint32 // LSP-CLEANUP in seconds; draft dialect only
+	Unknown          []TLV
+
+	UnknownObjects []RawObject
+}
+
+// StatefulFlags are the flags of the STATEFUL-PCE-CAPABILITY TLV.
+type StatefulFlags uint32
+
+// The stateful flags (RFC 8231, 8232 and 8281). The drafts have the first three.
+const (
+	FlagUpdate           StatefulFlags = 1 << iota // U
+	FlagDBVersion                                  // S
+	FlagInitiate                                   // I
+	FlagTriggeredResync                            // T
+	FlagDeltaSync                                  // D
+	FlagTriggeredInitial                           // F
+
+	draftFlags = FlagUpdate | FlagDBVersion | FlagInitiate
+)
+
+// Has reports whether all of want are set.
+func (f StatefulFlags) Has(want StatefulFlags) bool { return f&want == want }
+
+// Names lists the flags that are set.
+func (f StatefulFlags) Names() []string {
+	names := []string{}
+	for i, name := range []string{"update", "db-version", "initiate", "triggered-resync", "incremental-sync", "triggered-initial-sync"} {
+		if f.Has(1 << i) {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// SRCapability is the SR-PCE-CAPABILITY sub-TLV (RFC 8664 section 4.1.2).
+type SRCapability struct {
+	ResolvesNAI bool // N
+	Unlimited   bool // X
+	MSD         uint8
+}
+
+func (d *decoder) openMessage(objects []RawObject) Message {
+	var (
+		open    *Open
+		unknown []RawObject
+	)
+	for _, o := range objects {
+		switch {
+		case d.class(o) != classOpen:
+			d.unknown(&unknown, o)
+		case open != nil:
+			d.fail(CodeInvalidOpen, "the Open message has two OPEN objects")
+		default:
+			open = d.open(o)
+		}
+	}
+	if open == nil {
+		d.fail(CodeInvalidOpen, "the Open message has no OPEN object")
+		return nil
+	}
+	open.UnknownObjects = unknown
+	return open
+}
+
+func (d *decoder) open(o RawObject) *Open {
+	b, rest := d.fixed(o, 4)
+	if b[0]>>5 != version {
+		d.fail(CodeVersionUnsupported, "the OPEN object is of version %d", b[0]>>5)
+	}
+	m := &Open{Keepalive: b[1], DeadTimer: b[2], SID: b[3]}
+	m.Unknown = d.tlvs(rest, func(t TLV) bool {
+		switch {
+		case t.Type == tlvStateful:
+			m.Stateful, m.Flags = true, d.statefulFlags(t)
+		case t.Type == tlvDBVersion:
+			m.DBVersion = d.dbVersion(t)
+		case d.dialect == RFC:
+			return d.openTLV(m, t)
+		case t.Type == tlvDraftCleanup:
+			m.Cleanup = new(d.u32(t))
+		default:
+			return false
+		}
+		return true
+	})
+	return m
+}
+
+func (d *decoder) statefulFlags(t TLV) StatefulFlags {
+	if d.dialect == RFC {
+		return StatefulFlags(d.u32(t))
+	}
+	// The two drafts give this TLV 2 and 4 octets.
+	if len(t.Value) == 2 {
+		return StatefulFlags(be.Uint16(t.Value)) & draftFlags
+	}
+	return StatefulFlags(d.u32(t)) & draftFlags
+}
+
+// openTLV takes the TLVs that only the RFC dialect has.
+func (d *decoder) openTLV(m *Open, t TLV) bool {
+	switch t.Type {
+	case tlvSpeakerID:
+		m.SpeakerID = string(t.Value)
+	case tlvSRCapability:
+		m.LegacySR = d.srCapability(t)
+	case tlvSetupTypes:
+		if m.SetupTypes == nil {
+			d.setupTypes(m, t.Value)
+		}
+	case tlvAssociationTypes:
+		for b := t.Value; len(b) >= 2; b = b[2:] {
+			m.AssociationTypes = append(m.AssociationTypes, AssociationType(be.Uint16(b)))
+		}
+	case tlvSRPolicy:
+		m.SRPolicy = new(d.u32(t))
+	default:
+		return false
+	}
+	return true
+}
+
+const badSetupTypes = "the PATH-SETUP-TYPE-CAPABILITY TLV is empty or shorter than its list"
+
+// setupTypes follows RFC 8408 section 3, but lets the length count the
+// padding of a list with no sub-TLVs, as deployed PCEs do.
+func (d *decoder) setupTypes(m *Open, b []byte) {
+	if len(b) < 4 || b[3] == 0 || len(b) < 4+int(b[3]) {
+		d.fail(CodeMalformedObject, badSetupTypes)
+		return
+	}
+	count := int(b[3])
+	for _, t := range b[4 : 4+count] {
+		m.SetupTypes = append(m.SetupTypes, SetupType(t))
+	}
+	m.SetupTypeTLVs = d.tlvs(b[min(len(b), 4+padded(count)):], func(t TLV) bool {
+		if t.Type == tlvSRCapability && m.SR == nil {
+			m.SR = d.srCapability(t)
+		}
+		return t.Type == tlvSRCapability
+	})
+}
+
+func (d *decoder) srCapability(t TLV) *SRCapability {
+	b := d.value(t, 4)
+	return &SRCapability{ResolvesNAI: b[2]&2 != 0, Unlimited: b[2]&1 != 0, MSD: b[3]}
+}
+
+func (m *Open) encode(p *packer) {
+	p.message(typeOpen, func() {
+		p.open(m)
+		p.rawObjects(m.UnknownObjects)
+	})
+}
+
+func (e *encoder) open(m *Open) {
+	e.object(classOpen, 1, ObjectFlags{}, func() {
+		e.bytes(version<<5, m.Keepalive, m.DeadTimer, m.SID)
+		if flags := m.Flags; m.Stateful {
+			if e.dialect == Draft {
+				flags &= draftFlags
+			}
+			e.tlv(tlvStateful, func() { e.u32(uint32(flags)) })
+		}
+		e.dbVersion(m.DBVersion)
+		if e.dialect == RFC {
+			e.openTLVs(m)
+		} else if m.Cleanup != nil {
+			e.tlv(tlvDraftCleanup, func() { e.u32(*m.Cleanup) })
+		}
+		e.rawTLVs(m.Unknown)
+	})
+}
+
+func (e *encoder) openTLVs(m *Open) {
+	e.textTLV(tlvSpeakerID, m.SpeakerID)
+	if len(m.SetupTypes) > 0 {
+		e.tlv(tlvSetupTypes, func() {
+			start := len(e.buf)
+			e.u32(uint32(len(m.SetupTypes)))
+			for _, t := range m.SetupTypes {
+				e.bytes(byte(t))
+			}
+			if m.SR != nil || len(m.SetupTypeTLVs) > 0 {
+				e.pad(start)
+				e.srCapability(m.SR)
+				e.rawTLVs(m.SetupTypeTLVs)
+			}
+		})
+	}
+	e.srCapability(m.LegacySR)
+	if len(m.AssociationTypes) > 0 {
+		e.tlv(tlvAssociationTypes, func() {
+			for _, t := range m.AssociationTypes {
+				e.u16(uint16(t))
+			}
+		})
+	}
+	if m.SRPolicy != nil {
+		e.tlv(tlvSRPolicy, func() { e.u32(*m.SRPolicy) })
+	}
+}
+
+func (e *encoder) srCapability(c *SRCapability) {
+	if c != nil {
+		e.tlv(tlvSRCapability, func() {
+			e.bytes(0, 0, bit[uint8](c.ResolvesNAI, 2)|bit[uint8](c.Unlimited, 1), c.MSD)
+		})
+	}
+}
+
+// supports reports whether the sender listed t; no list means RSVP-TE alone.
+func (m *Open) supports(t SetupType) bool {
+	return slices.Contains(m.SetupTypes, t) ||
+		t == SetupSR && m.LegacySR != nil ||
+		t == SetupRSVP && len(m.SetupTypes) == 0
+}

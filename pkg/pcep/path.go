@@ -1,0 +1,132 @@
+package pcep
+
+import (
+	"slices"
+	"strings"
+)
+
+// Path is an ERO with the objects that describe it.
+type Path struct {
+	ERO ERO
+	Attributes
+	RRO    *RRO       // in a report, the path in use
+	Actual Attributes // in a report, what precedes the RRO (RFC 8231 section 6.1)
+}
+
+// ERO is the Explicit Route Object. An empty ERO is a Path with no
+// subobjects; an absent one is no Path at all.
+type ERO []Subobject
+
+// RRO is the Reported Route Object.
+type RRO struct {
+	Subobjects []Subobject
+}
+
+// IsSR reports whether the ERO has an SR-ERO subobject.
+func (e ERO) IsSR() bool { return slices.ContainsFunc(e, isSR) }
+
+func isSR(s Subobject) bool {
+	_, ok := s.(SRSubobject)
+	return ok
+}
+
+// Strings returns each subobject in words.
+func (e ERO) Strings() []string {
+	hops := make([]string, len(e))
+	for i, s := range e {
+		hops[i] = s.String()
+	}
+	return hops
+}
+
+func (e ERO) String() string { return "[" + strings.Join(e.Strings(), ", ") + "]" }
+
+func (d *decoder) ero(o RawObject) ERO {
+	ero := d.subobjects(o.Body, classERO)
+	d.checkSR(ero, CodeMixedERO)
+	return ero
+}
+
+func (d *decoder) rro(o RawObject) *RRO {
+	rro := &RRO{d.subobjects(o.Body, classRRO)}
+	d.checkSR(rro.Subobjects, CodeMixedRRO)
+	return rro
+}
+
+// pathList gathers the path-list of a stateful message.
+type pathList struct {
+	paths []Path
+	early Path // what came before any ERO; it belongs to the first path
+}
+
+func (l *pathList) take(d *decoder, o RawObject) bool {
+	path := &l.early
+	if len(l.paths) > 0 {
+		path = &l.paths[len(l.paths)-1]
+	}
+	switch d.class(o) {
+	case classERO:
+		l.early.ERO = d.ero(o)
+		l.paths, l.early = append(l.paths, l.early), Path{}
+	case classRRO:
+		if d.dialect == RFC && path.RRO == nil {
+			path.Actual = Attributes{Bandwidth: path.Bandwidth, ExistingBandwidth: path.ExistingBandwidth, Metrics: path.Metrics}
+			path.Bandwidth, path.ExistingBandwidth, path.Metrics = nil, nil, nil
+		}
+		path.RRO = d.rro(o)
+	default:
+		return d.attribute(&path.Attributes, o)
+	}
+	return true
+}
+
+func (e *encoder) path(p Path) {
+	e.ero(p.ERO)
+	if e.dialect == Draft {
+		e.attributes(Attributes{LSPA: p.LSPA, Bandwidth: p.Bandwidth, ExistingBandwidth: p.ExistingBandwidth})
+		e.rro(p.RRO)
+		e.attributes(Attributes{Metrics: p.Metrics, IRO: p.IRO, XRO: p.XRO})
+		return
+	}
+	e.attributes(p.Actual)
+	e.rro(p.RRO)
+	e.attributes(p.Attributes)
+}
+
+func (e *encoder) ero(ero ERO) {
+	e.object(classERO, 1, ObjectFlags{}, func() { e.subobjects(ero) })
+}
+
+func (e *encoder) rro(rro *RRO) {
+	if rro != nil {
+		e.object(classRRO, 1, ObjectFlags{}, func() { e.subobjects(rro.Subobjects) })
+	}
+}
+
+// lspPaths writes the paths of an LSP. The RFCs allow one, so they get the
+// one in use. The drafts allow a list, and want a PCE-initiated LSP's name
+// in its LSPA (pce-initiated-lsp-01 section 3.2).
+func (e *encoder) lspPaths(lsp *LSP, paths []Path) {
+	if e.dialect == RFC && len(paths) > 1 {
+		i := max(0, slices.IndexFunc(paths, func(p Path) bool { return p.RRO != nil }))
+		paths = paths[i : i+1]
+	}
+	for _, p := range paths {
+		if e.dialect == Draft && lsp != nil && lsp.Created {
+			p.LSPA = p.LSPA.withName(lsp.Name)
+		}
+		e.path(p)
+	}
+}
+
+// draftName moves a name found in an LSPA to where the RFCs have it.
+func (d *decoder) draftName(lsp *LSP, paths []Path) {
+	if d.dialect != Draft || lsp == nil {
+		return
+	}
+	for _, p := range paths {
+		if name := p.LSPA.takeName(); name != "" {
+			lsp.Name, lsp.Created = name, true
+		}
+	}
+}

@@ -1,0 +1,141 @@
+package pcep
+
+import (
+	"fmt"
+	"strings"
+)
+
+// PCRep is the Path Computation Reply message (RFC 5440 section 6.5).
+type PCRep struct {
+	Replies []PathReply
+}
+
+// PathReply is one response of a PCRep.
+type PathReply struct {
+	RP         *RP
+	LSP        *LSP
+	NoPath     *NoPath
+	Attributes // with NoPath, the constraints that could not be met
+	Paths      []Path
+	Extensions
+	Err *Error // set by the decoder
+}
+
+// NoPath is the NO-PATH object (RFC 5440 section 7.5).
+type NoPath struct {
+	Nature      uint8 // 0: no path meets the constraints; 1: PCE chain broken
+	Constraints bool  // C: the reply lists the unsatisfied constraints
+	Vector      NoPathVector
+	Unknown     []TLV
+}
+
+// NoPathVector holds the flags of the NO-PATH-VECTOR TLV.
+type NoPathVector uint32
+
+// The flags of RFC 5440 section 7.5.
+const (
+	NoPathUnavailable NoPathVector = 1 << iota
+	NoPathUnknownDestination
+	NoPathUnknownSource
+)
+
+// Reason says in words why a reply has no path.
+func (r *PathReply) Reason() string {
+	if r.NoPath == nil {
+		return ""
+	}
+	n := r.NoPath
+	listed := n.Constraints && n.Nature == 0
+	other := n.Vector &^ (NoPathUnavailable | NoPathUnknownDestination | NoPathUnknownSource)
+	var reasons []string
+	for _, c := range []struct {
+		holds bool
+		text  string
+	}{
+		{n.Nature == 1, "PCE chain broken"},
+		{n.Nature > 1, fmt.Sprintf("nature of issue %d", n.Nature)},
+		{n.Vector&NoPathUnavailable != 0, "PCE currently unavailable"},
+		{n.Vector&NoPathUnknownDestination != 0, "unknown destination"},
+		{n.Vector&NoPathUnknownSource != 0, "unknown source"},
+		{other != 0, fmt.Sprintf("NO-PATH-VECTOR %#x", uint32(other))},
+		{listed && r.Bandwidth != nil, "bandwidth not available"},
+		{listed && len(r.Metrics) > 0, "metric bound not met"},
+		{listed && r.LSPA != nil, "affinities or priorities not met"},
+		{listed && r.IRO != nil, "included hops not met"},
+		{listed && r.XRO != nil, "excluded hops not met"},
+	} {
+		if c.holds {
+			reasons = append(reasons, c.text)
+		}
+	}
+	if reasons == nil {
+		return "no path satisfies the constraints"
+	}
+	return strings.Join(reasons, ", ")
+}
+
+func (d *decoder) pcRep(objects []RawObject) Message {
+	m := &PCRep{}
+	for _, group := range d.groups(objects, startsAtRP) {
+		var r PathReply
+		for _, o := range group {
+			switch d.class(o) {
+			case classRP:
+				r.RP = d.rp(d.needP(o))
+			case classLSP:
+				r.LSP = d.lsp(o, typePCRep)
+			case classNoPath:
+				r.NoPath = d.noPath(o)
+			case classERO:
+				r.Paths = append(r.Paths, Path{ERO: d.ero(o)})
+			default:
+				attributes := &r.Attributes
+				if len(r.Paths) > 0 {
+					attributes = &r.Paths[len(r.Paths)-1].Attributes
+				}
+				if !d.attribute(attributes, o) {
+					d.extension(&r.Extensions, o)
+				}
+			}
+		}
+		if r.RP == nil {
+			d.err = Errorf(CodeRPMissing, "the reply has no RP object")
+		}
+		r.Err = d.done()
+		m.Replies = append(m.Replies, r)
+	}
+	return m
+}
+
+func (d *decoder) noPath(o RawObject) *NoPath {
+	b, rest := d.fixed(o, 4)
+	n := &NoPath{Nature: b[0], Constraints: b[1]&0x80 != 0}
+	n.Unknown = d.tlvs(rest, func(t TLV) bool {
+		if t.Type == tlvNoPathVector {
+			n.Vector = NoPathVector(d.u32(t))
+		}
+		return t.Type == tlvNoPathVector
+	})
+	return n
+}
+
+func (m *PCRep) encode(p *packer) {
+	for _, r := range m.Replies {
+		p.request(typePCRep, func() {
+			p.rp(r.RP, true)
+			p.lsp(r.LSP, typePCRep)
+			if n := r.NoPath; n != nil {
+				p.object(classNoPath, 1, ObjectFlags{}, func() {
+					p.bytes(n.Nature, bit[uint8](n.Constraints, 0x80), 0, 0)
+					p.u32TLV(tlvNoPathVector, uint32(n.Vector))
+					p.rawTLVs(n.Unknown)
+				})
+			}
+			p.attributes(r.Attributes)
+			for _, path := range r.Paths {
+				p.path(path)
+			}
+			p.extensions(r.Extensions)
+		})
+	}
+}

@@ -1,0 +1,243 @@
+package pcep
+
+import (
+	"bufio"
+	"errors"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// maxUnknownMessages is MAX-UNKNOWN-MESSAGES per minute (RFC 5440 section 6.9).
+const maxUnknownMessages = 5
+
+const (
+	// packLength keeps a message within one TCP segment, for peers that
+	// expect each from a single read.
+	packLength = 1400
+	// writeLength bounds one write, and writeTimeout the wait for it.
+	writeLength  = 32 << 10
+	writeTimeout = 2 * time.Minute
+	// lastWordsTimeout bounds the wait to send a final PCErr or Close.
+	lastWordsTimeout = time.Second
+)
+
+// Session is a PCEP session in the UP state. One goroutine calls Receive;
+// any may call the other methods. Every error is a [*DownError], and once
+// there is one the connection is closed.
+type Session struct {
+	conn       net.Conn
+	negotiated Negotiated
+	workers    sync.WaitGroup
+
+	// Owned by the receiving goroutine.
+	reader    *bufio.Reader
+	unknown   []time.Time
+	lastErr   *PCErr
+	lastErrAt time.Time
+
+	writing sync.Mutex
+	torn    bool // a write stopped inside a message
+
+	reason    atomic.Pointer[DownError]
+	done      chan struct{}
+	delivered bool // valid once done is closed
+}
+
+// Negotiated returns the two Open messages, which must not be changed.
+func (s *Session) Negotiated() Negotiated { return s.negotiated }
+
+// Done is closed when the session has ended.
+func (s *Session) Done() <-chan struct{} { return s.done }
+
+// Receive returns the next message that the session does not handle itself.
+// The DeadTimer runs only during this call, so a caller may pause to slow the
+// peer down.
+func (s *Session) Receive() (Message, error) {
+	peer := s.negotiated.Peer
+	for {
+		var deadline time.Time
+		if peer.Keepalive > 0 && peer.DeadTimer > 0 {
+			deadline = time.Now().Add(seconds(peer.DeadTimer))
+		}
+		m, err := s.read(deadline)
+		if err != nil {
+			return nil, s.receiveFailed(err)
+		}
+		switch m := m.(type) {
+		case *Keepalive:
+		case *Close:
+			return nil, s.end(s.blame(down(DownPeerClosed, "the peer closed the session: %v", m.Reason)))
+		case *Open:
+			return nil, s.end(down(DownProtocol, "the peer sent an Open on an established session"),
+				NewPCErr(CodeInvalidOpen), &Close{Reason: CloseMalformed})
+		case *RawMessage:
+			if err := s.unrecognized(m); err != nil {
+				return nil, err
+			}
+		case *PCErr:
+			s.lastErr, s.lastErrAt = m, time.Now()
+			return m, nil
+		default:
+			return m, nil
+		}
+	}
+}
+
+func (s *Session) receiveFailed(err error) error {
+	var bad *Error
+	switch {
+	case errors.As(err, &bad):
+		return s.end(down(DownProtocol, "the peer sent a malformed message: %s", bad.Detail), &Close{Reason: CloseMalformed})
+	case isTimeout(err):
+		return s.end(down(DownDeadTimer, "nothing came from the peer for its dead timer of %ds; check the peer and the path to it",
+			s.negotiated.Peer.DeadTimer), &Close{Reason: CloseDeadTimer})
+	}
+	return s.end(s.blame(connectionLost(err)))
+}
+
+// blame adds the PCErr that the peer sent just before it hung up.
+func (s *Session) blame(reason *DownError) *DownError {
+	if s.lastErr != nil && time.Since(s.lastErrAt) < 5*time.Second {
+		reason.Detail += " (after " + s.lastErr.String() + ")"
+	}
+	return reason
+}
+
+func (s *Session) unrecognized(m *RawMessage) error {
+	now := time.Now()
+	for len(s.unknown) > 0 && now.Sub(s.unknown[0]) >= time.Minute {
+		s.unknown = s.unknown[1:]
+	}
+	if s.unknown = append(s.unknown, now); len(s.unknown) >= maxUnknownMessages {
+		return s.end(down(DownProtocol, "the peer sent %d unrecognized messages in a minute, the last of type %d", len(s.unknown), m.Type),
+			NewPCErr(CodeNoCapability), &Close{Reason: CloseUnknownMessages})
+	}
+	return s.Send(NewPCErr(CodeNoCapability))
+}
+
+// read returns one message however TCP cut or joined it.
+func (s *Session) read(deadline time.Time) (Message, error) {
+	if reason := s.reason.Load(); reason != nil {
+		return nil, reason
+	}
+	_ = s.conn.SetReadDeadline(deadline) // if it fails, so does the read
+	header, err := s.reader.Peek(headerLength)
+	if err != nil {
+		return nil, err
+	}
+	length, bad := checkHeader(header)
+	if bad != nil {
+		return nil, bad
+	}
+	b, err := s.reader.Peek(length)
+	if err != nil {
+		return nil, err
+	}
+	m, err := s.negotiated.Dialect.Unmarshal(b)
+	_, _ = s.reader.Discard(length) // Peek has shown that they are there
+	return m, err
+}
+
+// Send writes the messages, joining neighbours of one type while they stay
+// small. It blocks until the connection has taken them.
+func (s *Session) Send(messages ...Message) error {
+	p := s.pack(messages)
+	if p.err != nil {
+		return s.end(down(DownLocal, "cannot encode a message: %s", p.err.Detail), &Close{Reason: CloseNoExplanation})
+	}
+	from := 0
+	for _, next := range append(p.starts, len(p.buf)) {
+		if next-from >= writeLength || next == len(p.buf) {
+			if err := s.write(p.buf[from:next]); err != nil {
+				return err
+			}
+			from = next
+		}
+	}
+	return nil
+}
+
+func (s *Session) pack(messages []Message) *packer {
+	p := &packer{encoder: encoder{dialect: s.negotiated.Dialect}, limit: packLength}
+	for _, m := range messages {
+		m.encode(p)
+	}
+	return p
+}
+
+func (s *Session) write(b []byte) error {
+	s.writing.Lock()
+	// The deadline is set before reason is read, so that end's shorter one wins.
+	_ = s.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
+	var err error
+	if reason := s.reason.Load(); reason != nil {
+		err = reason
+	} else if len(b) > 0 {
+		_, err = s.conn.Write(b)
+		s.torn = err != nil
+	}
+	s.writing.Unlock()
+	switch {
+	case err == nil:
+		return nil
+	case isTimeout(err):
+		return s.end(down(DownNotReading, "the peer has not read from the session for %v; it may be hung", writeTimeout))
+	}
+	return s.end(connectionLost(err))
+}
+
+func (s *Session) keepAlive(interval time.Duration) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-s.done:
+			return
+		case <-ticker.C:
+			if s.Send(&Keepalive{}) != nil {
+				return
+			}
+		}
+	}
+}
+
+// Close ends the session with a Close message, unless it has ended already,
+// and waits for its goroutine. detail becomes the error of later calls.
+func (s *Session) Close(reason CloseReason, detail string) {
+	_ = s.end(down(DownLocal, "%s", detail), &Close{Reason: reason})
+	s.workers.Wait()
+}
+
+// end closes the connection after lastWords. The first reason stands.
+func (s *Session) end(reason *DownError, lastWords ...Message) error {
+	if !s.reason.CompareAndSwap(nil, reason) {
+		<-s.done
+		return s.reason.Load()
+	}
+	_ = s.conn.SetWriteDeadline(time.Now().Add(lastWordsTimeout))
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	s.delivered = !s.torn && acknowledged(s.conn)
+	if len(lastWords) > 0 && !s.torn {
+		_ = s.conn.SetWriteDeadline(time.Now().Add(lastWordsTimeout))
+		_, _ = s.conn.Write(s.pack(lastWords).buf) // the session is over either way
+	}
+	_ = s.conn.Close()
+	close(s.done)
+	return reason
+}
+
+// AwaitDelivery waits until the peer's TCP has acknowledged all that was
+// sent, and returns false if the session ends first.
+func (s *Session) AwaitDelivery() bool {
+	for wait := time.Millisecond; !acknowledged(s.conn); wait = min(2*wait, time.Second) {
+		select {
+		case <-s.done:
+			return s.delivered
+		case <-time.After(wait):
+		}
+	}
+	return true
+}

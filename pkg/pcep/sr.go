@@ -1,0 +1,185 @@
+package pcep
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+)
+
+// SRSubobject is an SR-ERO or SR-RRO subobject (RFC 8664 section 4.3.1).
+type SRSubobject struct {
+	Loose bool
+	SID   SIDKind
+	Label Label  // with SIDLabel
+	Index uint32 // with SIDIndex
+	// Control is the C flag: the PCE chose the low 12 bits of the label stack
+	// entry (TC, S and TTL), which are in Entry.
+	Control bool
+	Entry   uint16
+	NAI     NAI
+}
+
+// SIDKind says what the SID field of an SRSubobject holds.
+type SIDKind uint8
+
+// The kinds of SID.
+const (
+	SIDAbsent SIDKind = iota
+	SIDLabel
+	SIDIndex
+)
+
+// NAI is a Node or Adjacency Identifier (RFC 8664 section 4.3.2). A node's
+// address is in Remote.
+type NAI struct {
+	Type                            NAIType
+	Local, Remote                   netip.Addr
+	LocalInterface, RemoteInterface uint32
+}
+
+// NAIType is the NT field.
+type NAIType uint8
+
+// The NAI types of RFC 8664 section 4.3.1.
+const (
+	NAIAbsent NAIType = iota
+	NAIIPv4Node
+	NAIIPv6Node
+	NAIIPv4Adjacency
+	NAIIPv6Adjacency
+	NAIUnnumbered
+	NAILinkLocal
+)
+
+// IsAdjacency reports whether the NAI names a link.
+func (n NAI) IsAdjacency() bool { return n.Type >= NAIIPv4Adjacency }
+
+// An NAI is one end or two; an end is an address and perhaps an interface ID.
+var naiLayouts = [...]struct{ ends, addr, id int }{
+	NAIAbsent:        {},
+	NAIIPv4Node:      {1, 4, 0},
+	NAIIPv6Node:      {1, 16, 0},
+	NAIIPv4Adjacency: {2, 4, 0},
+	NAIIPv6Adjacency: {2, 16, 0},
+	NAIUnnumbered:    {2, 4, 4},
+	NAILinkLocal:     {2, 16, 4},
+}
+
+const (
+	srFlagM = 1 << iota
+	srFlagC
+	srFlagS
+	srFlagF
+)
+
+// srSubobject makes the checks of RFC 8664 section 5.2.1 that need no context.
+func (d *decoder) srSubobject(raw RawSubobject, class uint8) Subobject {
+	naiType, flags, b := NAIType(raw.Body[0]>>4), raw.Body[1], raw.Body[2:]
+	hasSID, hasNAI := flags&srFlagS == 0, flags&srFlagF == 0
+	if !hasSID && !hasNAI {
+		code := CodeEmptySRERO
+		if class == classRRO {
+			code = CodeEmptySRRRO
+		}
+		d.fail(code, "an SR subobject has neither SID nor NAI")
+		return nil
+	}
+	if int(naiType) >= len(naiLayouts) {
+		d.fail(CodeUnsupportedNAI, "an SR subobject has NAI type %d", naiType)
+		return nil
+	}
+	layout := naiLayouts[naiType]
+	end := layout.addr + layout.id
+	s := SRSubobject{Loose: raw.Loose, NAI: NAI{Type: naiType}, Control: flags&srFlagC != 0}
+	switch {
+	case hasNAI == (naiType == NAIAbsent), len(b) != int(bit[uint8](hasSID, 4))+layout.ends*end:
+		d.fail(CodeMalformedObject, "the NT, length, S and F of an SR subobject disagree")
+		return nil
+	case !hasSID && flags&srFlagM != 0, s.Control && flags&srFlagM == 0:
+		d.fail(CodeMalformedObject, "an SR subobject has M or C set and no label")
+		return nil
+	case hasSID && flags&srFlagM != 0:
+		s.SID, s.Label, s.Entry = SIDLabel, Label(be.Uint32(b)>>12), bit(s.Control, be.Uint16(b[2:])&0xfff)
+		b = b[4:]
+	case hasSID:
+		s.SID, s.Index, b = SIDIndex, be.Uint32(b), b[4:]
+	}
+	for ; len(b) > 0; b = b[end:] {
+		s.NAI.Local, s.NAI.LocalInterface = s.NAI.Remote, s.NAI.RemoteInterface
+		s.NAI.Remote = addrFrom(b[:layout.addr])
+		if layout.id > 0 {
+			s.NAI.RemoteInterface = be.Uint32(b[layout.addr:])
+		}
+	}
+	if s.SID == SIDIndex && s.Loose && s.NAI.IsAdjacency() {
+		d.fail(CodeMalformedObject, "an Adj-SID index is marked loose")
+	}
+	return s
+}
+
+// checkSR makes the checks of RFC 8664 sections 5.2.1 and 5.3 on a whole list.
+func (d *decoder) checkSR(list []Subobject, mixed ErrorCode) {
+	i := slices.IndexFunc(list, isSR)
+	if i < 0 {
+		return
+	}
+	first, _ := list[i].(SRSubobject)
+	for _, s := range list {
+		if sr, ok := s.(SRSubobject); !ok {
+			d.fail(mixed, "the path mixes SR subobjects with %v", s)
+		} else if sr.SID != first.SID {
+			d.fail(CodeInconsistentSIDs, "the path mixes labels, indexes and NAIs alone")
+		}
+	}
+}
+
+func (s SRSubobject) encode(e *encoder) (uint8, bool) {
+	if int(s.NAI.Type) >= len(naiLayouts) || s.Label > MaxLabel {
+		e.fail("cannot encode SR subobject with label %d and NAI type %d", s.Label, s.NAI.Type)
+		return subSR, s.Loose
+	}
+	e.bytes(byte(s.NAI.Type)<<4, bit[uint8](s.NAI.Type == NAIAbsent, srFlagF)|bit[uint8](s.SID == SIDAbsent, srFlagS)|
+		bit[uint8](s.Control, srFlagC)|bit[uint8](s.SID == SIDLabel, srFlagM))
+	switch s.SID {
+	case SIDLabel:
+		e.u32(uint32(s.Label)<<12 | uint32(s.Entry&0xfff))
+	case SIDIndex:
+		e.u32(s.Index)
+	case SIDAbsent:
+	}
+	layout := naiLayouts[s.NAI.Type]
+	end := func(a netip.Addr, id uint32) {
+		e.addr(a, layout.addr)
+		if layout.id > 0 {
+			e.u32(id)
+		}
+	}
+	if layout.ends == 2 {
+		end(s.NAI.Local, s.NAI.LocalInterface)
+	}
+	if layout.ends > 0 {
+		end(s.NAI.Remote, s.NAI.RemoteInterface)
+	}
+	return subSR, s.Loose
+}
+
+func (s SRSubobject) String() string {
+	var parts []string
+	switch s.SID {
+	case SIDLabel:
+		parts = append(parts, fmt.Sprint(s.Label))
+	case SIDIndex:
+		parts = append(parts, fmt.Sprintf("index %d", s.Index))
+	case SIDAbsent:
+	}
+	switch n := s.NAI; {
+	case n.Type >= NAIUnnumbered:
+		parts = append(parts, fmt.Sprintf("adjacency %v#%d %v#%d", n.Local, n.LocalInterface, n.Remote, n.RemoteInterface))
+	case n.IsAdjacency():
+		parts = append(parts, fmt.Sprintf("adjacency %v %v", n.Local, n.Remote))
+	case n.Type != NAIAbsent:
+		parts = append(parts, fmt.Sprintf("node %v", n.Remote))
+	}
+	return strings.Join(parts, " ")
+}
