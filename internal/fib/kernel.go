@@ -1,0 +1,210 @@
+package fib
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// Kernel is the FIB of the network namespace that opened it.
+type Kernel struct {
+	*monitor
+	protocol Protocol
+	socket   *socket
+	handle   *netlink.Handle
+	claim    io.Closer
+}
+
+// Open claims protocol in this network namespace and starts to watch the
+// kernel. metric is that of our routes.
+func Open(protocol Protocol, metric uint32) (_ *Kernel, err error) {
+	k := &Kernel{protocol: protocol}
+	defer func() {
+		if err != nil {
+			_ = k.Close()
+		}
+	}()
+	if k.socket, err = openSocket(); err != nil {
+		return nil, fmt.Errorf("open a netlink socket: %w", err)
+	}
+	if err := k.preflight(); err != nil {
+		return nil, err
+	}
+	// An abstract socket is a lock of the namespace that dies with its holder.
+	if k.claim, err = net.ListenPacket("unixgram", fmt.Sprintf("@pccd/protocol/%d", protocol)); err != nil {
+		return nil, fmt.Errorf("another pccd owns route protocol %d in this network namespace; stop it, or set dataplane.protocol: %w", protocol, err)
+	}
+	if k.handle, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
+		return nil, fmt.Errorf("open a netlink socket: %w", err)
+	}
+	if k.monitor, err = openMonitor(k.socket.port, protocol, metric); err != nil {
+		return nil, fmt.Errorf("subscribe to kernel events: %w", err)
+	}
+	return k, nil
+}
+
+// Close leaves all forwarding state in place.
+func (k *Kernel) Close() error {
+	var errs []error
+	if k.monitor != nil {
+		errs = append(errs, k.stop())
+	}
+	if k.handle != nil {
+		k.handle.Close()
+	}
+	if k.claim != nil {
+		errs = append(errs, k.claim.Close())
+	}
+	if k.socket != nil {
+		errs = append(errs, unix.Close(k.socket.fd))
+	}
+	return errors.Join(errs...)
+}
+
+// Links implements FIB.
+func (k *Kernel) Links() ([]Link, error) {
+	var (
+		list  []netlink.Link
+		addrs []netlink.Addr
+	)
+	err := retry(func() (err error) {
+		if list, err = k.handle.LinkList(); err == nil {
+			addrs, err = k.handle.AddrList(nil, netlink.FAMILY_ALL)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("list interfaces: %w", err)
+	}
+	links, byIndex := make([]Link, len(list)), map[int]*Link{}
+	for i, l := range list {
+		a := l.Attrs()
+		links[i] = Link{Index: LinkIndex(a.Index), Name: a.Name, Up: isUp(a.RawFlags), Loopback: a.RawFlags&unix.IFF_LOOPBACK != 0}
+		byIndex[a.Index] = &links[i]
+	}
+	for _, a := range addrs {
+		if link := byIndex[a.LinkIndex]; link != nil && a.IPNet != nil {
+			subnet := prefixOf(a.IPNet)
+			link.Addrs = append(link.Addrs, subnet.Addr())
+			if a.Peer != nil {
+				subnet = prefixOf(a.Peer)
+			}
+			link.Subnets = append(link.Subnets, subnet.Masked())
+		}
+	}
+	return links, nil
+}
+
+func isUp(flags uint32) bool { return flags&unix.IFF_UP != 0 && flags&unix.IFF_LOWER_UP != 0 }
+
+func prefixOf(n *net.IPNet) netip.Prefix {
+	addr, _ := netip.AddrFromSlice(n.IP)
+	bits, _ := n.Mask.Size()
+	return netip.PrefixFrom(addr.Unmap(), bits)
+}
+
+func (k *Kernel) dumpRoutes(family uint8, protocol Protocol, visit func([]byte)) error {
+	header := rtmsg(unix.RtMsg{Family: family, Protocol: uint8(protocol)})
+	return k.socket.query(message{kind: unix.RTM_GETROUTE, flags: unix.NLM_F_DUMP, header: header}, visit)
+}
+
+// Labels implements FIB.
+func (k *Kernel) Labels() (table LabelTable, err error) {
+	if table.Size, err = platformLabels(); err != nil {
+		return table, err
+	}
+	err = retry(func() error {
+		table.Entries = map[Label][]Hop{}
+		return k.dumpRoutes(unix.AF_MPLS, 0, func(body []byte) {
+			if label, hops := parseLabelRoute(body); hops != nil {
+				table.Entries[label] = hops
+			}
+		})
+	})
+	if err != nil {
+		return table, fmt.Errorf("read the label table: %w", err)
+	}
+	return table, nil
+}
+
+// Owned implements FIB.
+func (k *Kernel) Owned() (nexthops []Nexthop, routes []Route, err error) {
+	err = retry(func() error {
+		nexthops = nil
+		request := message{kind: unix.RTM_GETNEXTHOP, flags: unix.NLM_F_DUMP, header: make([]byte, sizeofNhmsg)}
+		return k.socket.query(request, func(body []byte) {
+			if n, protocol := parseNexthop(body); protocol == k.protocol {
+				nexthops = append(nexthops, n)
+			}
+		})
+	})
+	if err != nil {
+		return nil, nil, fmt.Errorf("list nexthop objects (they need Linux 5.3): %w", err)
+	}
+	err = retry(func() error {
+		routes = nil
+		// A dump that overlaps another's write may repeat an entry.
+		seen := map[Route]bool{}
+		visit := func(body []byte) {
+			if r, protocol := parseRoute(body); protocol == k.protocol && !seen[r] {
+				routes, seen[r] = append(routes, r), true
+			}
+		}
+		return errors.Join(k.dumpRoutes(unix.AF_INET, k.protocol, visit), k.dumpRoutes(unix.AF_INET6, k.protocol, visit))
+	})
+	if err != nil {
+		return nil, nil, fmt.Errorf("list routes: %w", err)
+	}
+	return nexthops, routes, nil
+}
+
+// Write implements FIB.
+func (k *Kernel) Write(ops []Op) []error {
+	errs := make([]error, 0, len(ops))
+	for chunk := range slices.Chunk(ops, batchSize) {
+		messages := make([]message, len(chunk))
+		for i, op := range chunk {
+			if op.Nexthop.ID != 0 {
+				messages[i] = nexthopMessage(op.Nexthop, op.Delete, k.protocol)
+			} else {
+				messages[i] = routeMessage(op.Route, op.Delete, k.protocol)
+			}
+		}
+		verdicts := make([]error, len(chunk))
+		if err := k.socket.batch(messages, verdicts); err != nil {
+			// Some may have been made; only a fresh dump can tell.
+			k.note(Changes{Owned: true})
+			verdicts = slices.Repeat([]error{err}, len(chunk))
+		}
+		errs = append(errs, verdicts...)
+	}
+	return errs
+}
+
+// Shadow implements FIB by asking which route a packet would take.
+func (k *Kernel) Shadow(prefix netip.Prefix) (shadow string) {
+	probe := prefix.Addr()
+	if !prefix.IsSingleIP() {
+		probe = probe.Next()
+	}
+	header := rtmsg(unix.RtMsg{Family: family(probe), Dst_len: uint8(probe.BitLen()), Flags: unix.RTM_F_FIB_MATCH})
+	request := message{kind: unix.RTM_GETROUTE, header: header}
+	request.add(unix.RTA_DST, probe.AsSlice())
+	err := k.socket.query(request, func(body []byte) {
+		// A longer prefix takes only part of the traffic.
+		if r, protocol := parseRoute(body); protocol != k.protocol && r.Prefix.Bits() <= prefix.Bits() {
+			shadow = fmt.Sprintf("the kernel prefers %v (proto %v, table %d, metric %d)",
+				r.Prefix, netlink.RouteProtocol(protocol), r.Table, r.Metric)
+		}
+	})
+	if err != nil {
+		return fmt.Sprintf("a route lookup for %v fails: %v", probe, err)
+	}
+	return shadow
+}

@@ -1,0 +1,191 @@
+package fib
+
+import (
+	"encoding/binary"
+	"net/netip"
+
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+// From linux/rtnetlink.h and linux/nexthop.h.
+const (
+	rtaNexthopID     = 30
+	sizeofNhmsg      = 8
+	sizeofGroupEntry = 8
+)
+
+func family(a netip.Addr) uint8 {
+	if a.Is4() {
+		return unix.AF_INET
+	}
+	return unix.AF_INET6
+}
+
+func u32(b []byte) uint32 {
+	if len(b) < 4 {
+		return 0
+	}
+	return native.Uint32(b)
+}
+
+func nexthopMessage(n Nexthop, remove bool, protocol Protocol) message {
+	m := message{kind: unix.RTM_DELNEXTHOP, header: make([]byte, sizeofNhmsg)}
+	m.add(unix.NHA_ID, nl.Uint32Attr(uint32(n.ID)))
+	if remove {
+		return m
+	}
+	m.kind, m.flags, m.header[2] = unix.RTM_NEWNEXTHOP, unix.NLM_F_CREATE|unix.NLM_F_EXCL, byte(protocol)
+	if len(n.Group) > 0 {
+		group := make([]byte, sizeofGroupEntry*len(n.Group))
+		for i, id := range n.Group {
+			native.PutUint32(group[sizeofGroupEntry*i:], uint32(id))
+		}
+		m.add(unix.NHA_GROUP, group)
+		return m
+	}
+	// The gateway is a neighbour by construction. Saying so covers unnumbered
+	// links and IPv4-mapped gateways, and depends on nobody's connected route.
+	m.header[0] = family(n.Gateway)
+	native.PutUint32(m.header[4:], unix.RTNH_F_ONLINK)
+	m.add(unix.NHA_OIF, nl.Uint32Attr(uint32(n.Link)))
+	m.add(unix.NHA_GATEWAY, n.Gateway.AsSlice())
+	if len(n.Labels) > 0 {
+		stack := make([]int, len(n.Labels))
+		for i, label := range n.Labels {
+			stack[i] = int(label)
+		}
+		m.add(unix.NHA_ENCAP_TYPE, nl.Uint16Attr(unix.LWTUNNEL_ENCAP_MPLS))
+		m.add(unix.NHA_ENCAP|unix.NLA_F_NESTED, nil).AddRtAttr(nl.MPLS_IPTUNNEL_DST, nl.EncodeMPLSStack(stack...))
+	}
+	return m
+}
+
+func parseNexthop(body []byte) (n Nexthop, protocol Protocol) {
+	if len(body) < sizeofNhmsg {
+		return n, 0
+	}
+	for kind, value := range attrs(body[sizeofNhmsg:]) {
+		switch kind {
+		case unix.NHA_ID:
+			n.ID = NexthopID(u32(value))
+		case unix.NHA_OIF:
+			n.Link = LinkIndex(u32(value))
+		case unix.NHA_GATEWAY:
+			n.Gateway, _ = netip.AddrFromSlice(value)
+		case unix.NHA_GROUP:
+			for ; len(value) >= sizeofGroupEntry; value = value[sizeofGroupEntry:] {
+				n.Group = append(n.Group, NexthopID(u32(value)))
+			}
+		case unix.NHA_ENCAP:
+			for kind, value := range attrs(value) {
+				if kind == nl.MPLS_IPTUNNEL_DST {
+					n.Labels = parseLabels(value)
+				}
+			}
+		}
+	}
+	return n, Protocol(body[2])
+}
+
+func parseLabels(b []byte) (labels []Label) {
+	for ; len(b) >= 4; b = b[4:] {
+		labels = append(labels, Label(binary.BigEndian.Uint32(b)>>nl.MPLS_LS_LABEL_SHIFT))
+	}
+	return labels
+}
+
+func rtmsg(header unix.RtMsg) []byte { return (&nl.RtMsg{RtMsg: header}).Serialize() }
+
+func routeMessage(r Route, remove bool, protocol Protocol) message {
+	header := unix.RtMsg{Family: family(r.Prefix.Addr()), Dst_len: uint8(r.Prefix.Bits()), Protocol: uint8(protocol)}
+	m := message{kind: unix.RTM_NEWROUTE, flags: unix.NLM_F_CREATE | unix.NLM_F_APPEND}
+	if remove {
+		m, header.Scope = message{kind: unix.RTM_DELROUTE}, unix.RT_SCOPE_NOWHERE
+	} else {
+		header.Type = unix.RTN_UNICAST
+	}
+	m.header = rtmsg(header)
+	m.add(unix.RTA_DST, r.Prefix.Addr().AsSlice())
+	m.add(unix.RTA_TABLE, nl.Uint32Attr(r.Table))
+	m.add(unix.RTA_PRIORITY, nl.Uint32Attr(r.Metric))
+	if r.Nexthop != 0 {
+		m.add(rtaNexthopID, nl.Uint32Attr(uint32(r.Nexthop)))
+	}
+	return m
+}
+
+// parseRoute reads an IPv4 or IPv6 route; for any other, Prefix is not valid.
+func parseRoute(body []byte) (r Route, protocol Protocol) {
+	if len(body) < unix.SizeofRtMsg {
+		return r, 0
+	}
+	header := nl.DeserializeRtMsg(body)
+	var dst netip.Addr
+	switch header.Family {
+	case unix.AF_INET:
+		dst = netip.IPv4Unspecified()
+	case unix.AF_INET6:
+		dst = netip.IPv6Unspecified()
+	default:
+		return r, 0
+	}
+	for kind, value := range attrs(body[unix.SizeofRtMsg:]) {
+		switch kind {
+		case unix.RTA_DST:
+			dst, _ = netip.AddrFromSlice(value)
+		case unix.RTA_TABLE:
+			r.Table = u32(value)
+		case unix.RTA_PRIORITY:
+			r.Metric = u32(value)
+		case rtaNexthopID:
+			r.Nexthop = NexthopID(u32(value))
+		}
+	}
+	r.Prefix = netip.PrefixFrom(dst, int(header.Dst_len))
+	return r, Protocol(header.Protocol)
+}
+
+// parseLabelRoute leaves the hops' dead flags aside: they repeat the link's
+// state, and some kernels set them wrongly on multipath routes.
+func parseLabelRoute(body []byte) (label Label, hops []Hop) {
+	if len(body) < unix.SizeofRtMsg || body[0] != unix.AF_MPLS {
+		return 0, nil
+	}
+	body = body[unix.SizeofRtMsg:]
+	for kind, value := range attrs(body) {
+		switch {
+		case kind == unix.RTA_DST && len(value) == 4:
+			label = parseLabels(value)[0]
+		case kind == unix.RTA_MULTIPATH:
+			for len(value) >= unix.SizeofRtNexthop {
+				length := int(native.Uint16(value))
+				if length < unix.SizeofRtNexthop || length > len(value) {
+					break
+				}
+				hops = append(hops, parseHop(LinkIndex(u32(value[4:])), value[unix.SizeofRtNexthop:length]))
+				value = value[min(len(value), (length+3)&^3):]
+			}
+		}
+	}
+	if hops == nil {
+		hops = []Hop{parseHop(0, body)}
+	}
+	return label, hops
+}
+
+// parseHop leaves Gateway unset for a link-layer via.
+func parseHop(link LinkIndex, b []byte) Hop {
+	hop := Hop{Link: link}
+	for kind, value := range attrs(b) {
+		switch {
+		case kind == unix.RTA_OIF:
+			hop.Link = LinkIndex(u32(value))
+		case kind == unix.RTA_NEWDST:
+			hop.Labels = parseLabels(value)
+		case kind == unix.RTA_VIA && len(value) > 2 && native.Uint16(value) != unix.AF_PACKET:
+			hop.Gateway, _ = netip.AddrFromSlice(value[2:])
+		}
+	}
+	return hop
+}

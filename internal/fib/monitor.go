@@ -1,0 +1,161 @@
+package fib
+
+import (
+	"encoding/binary"
+	"errors"
+	"os"
+	"sync"
+	"syscall"
+
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+// monitor turns kernel notifications into notes of what to read again. The
+// notes are all it keeps, so a burst costs no memory, and an overflow is
+// simply a note to read everything.
+type monitor struct {
+	protocol Protocol
+	metric   uint32
+	file     *os.File
+	changed  chan struct{}
+	worker   sync.WaitGroup
+
+	mu      sync.Mutex
+	pending Changes
+}
+
+func openMonitor(ownPort uint32, protocol Protocol, metric uint32) (*monitor, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
+	if err != nil {
+		return nil, err
+	}
+	err = errors.Join(ignorePort(fd, ownPort), unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK}))
+	for _, group := range []int{
+		unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR,
+		unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_MPLS_ROUTE, unix.RTNLGRP_NEXTHOP,
+	} {
+		err = errors.Join(err, unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_ADD_MEMBERSHIP, group))
+	}
+	if err != nil {
+		return nil, errors.Join(err, unix.Close(fd))
+	}
+	// A smaller buffer only means more overflows, which are handled.
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 1<<20)
+	m := &monitor{protocol: protocol, metric: metric, file: os.NewFile(uintptr(fd), "netlink"), changed: make(chan struct{}, 1)}
+	m.worker.Go(m.run)
+	return m, nil
+}
+
+// ignorePort makes the kernel drop the echoes of our own writes, which would
+// overflow the socket in every burst.
+func ignorePort(fd int, port uint32) error {
+	const portOffset = 12                                               // nlmsg_pid
+	asLoaded := binary.BigEndian.Uint32(native.AppendUint32(nil, port)) // BPF loads big-endian
+	program := []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: portOffset},
+		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: asLoaded, Jf: 1},
+		{Code: unix.BPF_RET | unix.BPF_K},
+		{Code: unix.BPF_RET | unix.BPF_K, K: 1<<32 - 1},
+	}
+	return unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]})
+}
+
+func (m *monitor) run() {
+	buf := make([]byte, 64<<10)
+	for {
+		n, err := m.file.Read(buf)
+		if errors.Is(err, os.ErrClosed) {
+			return
+		}
+		events, parseErr := syscall.ParseNetlinkMessage(buf[:n])
+		if err != nil || parseErr != nil { // ENOBUFS: events were lost
+			m.drain(buf)
+			m.note(Everything())
+		}
+		for _, event := range events {
+			m.note(m.classify(event))
+		}
+	}
+}
+
+// drain empties the socket. Until it is empty the kernel goes on dropping
+// events without saying so again, so only then is a fresh dump enough.
+func (m *monitor) drain(buf []byte) {
+	raw, err := m.file.SyscallConn()
+	if err != nil {
+		return
+	}
+	_ = raw.Control(func(fd uintptr) {
+		for {
+			if _, err := unix.Read(int(fd), buf); err != nil && !errors.Is(err, unix.ENOBUFS) && !errors.Is(err, unix.EINTR) {
+				return
+			}
+		}
+	})
+}
+
+func (m *monitor) classify(event syscall.NetlinkMessage) Changes {
+	hit := func(link uint32) Changes {
+		return Changes{Links: true, Labels: true, Hit: map[LinkIndex]bool{LinkIndex(link): true}}
+	}
+	body := event.Data
+	switch kind := event.Header.Type; kind {
+	case unix.RTM_NEWLINK, unix.RTM_DELLINK:
+		if len(body) >= unix.SizeofIfInfomsg {
+			if link := nl.DeserializeIfInfomsg(body); kind == unix.RTM_DELLINK || !isUp(link.Flags) {
+				return hit(uint32(link.Index))
+			}
+		}
+		return Changes{Links: true}
+	case unix.RTM_NEWADDR:
+		return Changes{Links: true}
+	case unix.RTM_DELADDR:
+		if len(body) >= unix.SizeofIfAddrmsg {
+			return hit(nl.DeserializeIfAddrmsg(body).Index)
+		}
+	case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
+		if len(body) > 0 && body[0] == unix.AF_MPLS {
+			return Changes{Labels: true}
+		}
+		// A replacement at our metric may have removed ours, with no event for that.
+		r, protocol := parseRoute(body)
+		return Changes{Owned: protocol == m.protocol || r.Metric == m.metric && event.Header.Flags&unix.NLM_F_REPLACE != 0}
+	case unix.RTM_NEWNEXTHOP, unix.RTM_DELNEXTHOP:
+		n, protocol := parseNexthop(body)
+		first, last := m.protocol.NexthopRange()
+		return Changes{Owned: protocol == m.protocol || n.ID >= first && n.ID <= last}
+	}
+	return Changes{}
+}
+
+func (m *monitor) note(c Changes) {
+	if !c.Links && !c.Labels && !c.Owned {
+		return
+	}
+	m.mu.Lock()
+	m.pending.Add(c)
+	m.mu.Unlock()
+	select {
+	case m.changed <- struct{}{}:
+	default:
+	}
+}
+
+// Changed implements FIB.
+func (m *monitor) Changed() <-chan struct{} { return m.changed }
+
+// TakeChanges implements FIB.
+func (m *monitor) TakeChanges() Changes {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	c := m.pending
+	m.pending = Changes{}
+	return c
+}
+
+func (m *monitor) stop() error {
+	err := m.file.Close()
+	m.worker.Wait()
+	return err
+}

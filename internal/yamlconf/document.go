@@ -1,0 +1,156 @@
+// Package yamlconf decodes YAML strictly into a struct, and reports every
+// mistake with its file, line and key.
+//
+// A field's key is its json tag, so the JSON of a result is itself a valid
+// input. Other tags: default (the text of a value), min and max, oneof (words
+// separated by spaces) and required.
+package yamlconf
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"reflect"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"gopkg.in/yaml.v3"
+)
+
+// maxProblems keeps the report of a generated file readable.
+const maxProblems = 20
+
+// Document remembers where each key was, for the checks that follow decoding.
+// Keys are written as in "pces[0].port".
+type Document struct {
+	file     string
+	lines    map[string]int
+	problems []problem
+	budget   int // nodes left to visit; aliases can multiply a small file
+}
+
+type problem struct {
+	line int
+	text string
+}
+
+// Decode fills out from data, which came from file.
+func Decode[T any](file string, data []byte, out *T) *Document {
+	d := &Document{file: file, lines: map[string]int{}, budget: 1<<20 + 20*len(data)}
+	var root, extra yaml.Node
+	parser := yaml.NewDecoder(bytes.NewReader(data))
+	if err := parser.Decode(&root); err != nil && !errors.Is(err, io.EOF) {
+		d.syntaxError(err, data)
+		return d
+	}
+	if err := parser.Decode(&extra); err == nil && !isNull(extra.Content[0]) {
+		d.fail(extra.Line, "", "expected one YAML document, found a second")
+	} else if err != nil && !errors.Is(err, io.EOF) {
+		d.syntaxError(err, data)
+	}
+	top := &yaml.Node{Kind: yaml.MappingNode, Line: 1}
+	if len(root.Content) > 0 && !isNull(root.Content[0]) {
+		top = root.Content[0]
+	}
+	d.value(top, "", reflect.ValueOf(out).Elem(), "")
+	return d
+}
+
+var syntaxLine = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+
+func (d *Document) syntaxError(err error, data []byte) {
+	text, line := err.Error(), 1
+	if m := syntaxLine.FindStringSubmatch(text); m != nil {
+		if text = text[len(m[0]):]; m[1] != "" {
+			line, _ = strconv.Atoi(m[1])
+		}
+	}
+	lines := bytes.Split(data, []byte("\n"))
+	switch {
+	case strings.Contains(text, "UTF-8"):
+		line = 1 + max(0, slices.IndexFunc(lines, func(l []byte) bool { return !bytes.Equal(bytes.ToValidUTF8(l, nil), l) }))
+		text += "; save the file as UTF-8"
+	case slices.ContainsFunc(lines[min(line-1, len(lines)):min(line+1, len(lines))], func(l []byte) bool {
+		return bytes.HasPrefix(bytes.TrimLeft(l, " "), []byte("\t"))
+	}):
+		text += "; indent with spaces, not tabs"
+	}
+	d.fail(line, "", "not valid YAML: "+text)
+}
+
+// Has reports whether the file gave key a value.
+func (d *Document) Has(key string) bool { return d.lines[key] != 0 }
+
+// Line returns the line of key, or of the nearest thing that encloses it.
+func (d *Document) Line(key string) int {
+	for key != "" && !d.Has(key) {
+		key = key[:max(0, strings.LastIndexAny(key, ".["))]
+	}
+	return max(1, d.lines[key])
+}
+
+// Failf records a mistake at key.
+func (d *Document) Failf(key, format string, args ...any) {
+	d.fail(d.Line(key), key, fmt.Sprintf(format, args...))
+}
+
+func (d *Document) fail(line int, key, text string) {
+	if key != "" {
+		text = key + ": " + text
+	}
+	d.problems = append(d.problems, problem{line, text})
+}
+
+// Err returns the mistakes, one to a line, or nil.
+func (d *Document) Err() error {
+	slices.SortStableFunc(d.problems, func(a, b problem) int { return a.line - b.line })
+	var errs []error
+	for _, p := range d.problems[:min(len(d.problems), maxProblems)] {
+		errs = append(errs, fmt.Errorf("%s:%d: %s", d.file, p.line, p.text))
+	}
+	if more := len(d.problems) - maxProblems; more > 0 {
+		errs = append(errs, fmt.Errorf("%s: and %d more", d.file, more))
+	}
+	return errors.Join(errs...)
+}
+
+// Suggest completes a message about an unknown word with the nearest known one.
+func Suggest(word string, known []string) string {
+	word = strings.ToLower(word)
+	best, bestDistance := "", max(3, len(word)/2)
+	for _, candidate := range known {
+		n := distance(word, strings.ToLower(candidate))
+		if len(word) > 3 && (strings.Contains(candidate, word) || strings.HasPrefix(word, candidate)) {
+			n = min(n, 2)
+		}
+		if n < bestDistance {
+			best, bestDistance = candidate, n
+		}
+	}
+	if best != "" {
+		return fmt.Sprintf("did you mean %q?", best)
+	}
+	return "expected one of " + strings.Join(known, ", ")
+}
+
+// distance is the Levenshtein distance.
+func distance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0] = i + 1
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}

@@ -1,0 +1,114 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"net/netip"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/pccd/pccd/internal/yamlconf"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// The last label has a letter, so that a mistyped address is not taken for a name.
+var hostName = regexp.MustCompile(`^([\w-]+\.)*[\w-]*[A-Za-z][\w-]*\.?$`)
+
+// Target returns the PCE's host and port.
+func (p *PCE) Target() string { return net.JoinHostPort(p.Address, strconv.Itoa(int(p.Port))) }
+
+func (c *Config) validatePCEs(doc *yamlconf.Document) {
+	if len(c.PCEs) == 0 {
+		doc.Failf("pces", "expected a list with at least one PCE's address")
+	}
+	worst, perAddress := 0, map[string]int{}
+	for _, p := range c.PCEs {
+		worst = max(worst, p.Priority)
+		perAddress[p.Address]++
+	}
+	names, targets := map[string]string{}, map[string]string{}
+	for i := range c.PCEs {
+		p, key := &c.PCEs[i], fmt.Sprintf("pces[%d]", i)
+		if !doc.Has(key + ".priority") {
+			worst++
+			p.Priority = worst
+		}
+		if perAddress[p.Address] > 1 {
+			p.Name = cmp.Or(p.Name, p.Target())
+		}
+		p.Name = cmp.Or(p.Name, p.Address)
+		checkName(doc, key+".name", p.Name)
+		unique(doc, names, key+".name", p.Name)
+		unique(doc, targets, key+".address", p.Target())
+		p.validateAddress(doc, key)
+		p.validateTimers(doc, key)
+		p.validateCapabilities(doc, key+".capabilities.")
+
+		depth := c.Dataplane.MaxSIDDepth
+		if p.Policy.MaxSIDDepth = cmp.Or(p.Policy.MaxSIDDepth, depth); p.Policy.MaxSIDDepth > depth {
+			doc.Failf(key+".policy.max-sid-depth", "expected at most dataplane.max-sid-depth, which is %d", depth)
+		}
+		if doc.Has(key+".policy.endpoints") && len(p.Policy.Endpoints) == 0 {
+			doc.Failf(key+".policy.endpoints", "expected at least one prefix; to allow no endpoint, set capabilities.initiate to false")
+		}
+		// The drafts' O flag binds the PCC; RFC 8231's A flag only by policy.
+		if !doc.Has(key + ".policy.admin-state") {
+			p.Policy.AdminState = p.Dialect == pcep.Draft
+		}
+	}
+}
+
+func (p *PCE) validateAddress(doc *yamlconf.Document, key string) {
+	checkUnicast(doc, key+".source-address", p.SourceAddress)
+	a, err := netip.ParseAddr(p.Address)
+	switch {
+	case err == nil:
+		checkUnicast(doc, key+".address", a)
+		if p.SourceAddress.IsValid() && p.SourceAddress.Is4() != a.Unmap().Is4() {
+			doc.Failf(key+".source-address", "expected the same address family as %v", a)
+		}
+	case hostName.MatchString(p.Address):
+	case strings.Count(p.Address, ":") == 1 || strings.Contains(p.Address, "]:"):
+		doc.Failf(key+".address", "expected an IP address or host name, found %q; the port has its own key", p.Address)
+	default:
+		doc.Failf(key+".address", "expected an IP address or host name, found %q", p.Address)
+	}
+}
+
+func (p *PCE) validateTimers(doc *yamlconf.Document, key string) {
+	const second, longest = Duration(time.Second), Duration(255 * time.Second)
+	if !doc.Has(key + ".dead-timer") {
+		p.DeadTimer = min(longest, 4*min(longest, p.Keepalive))
+	}
+	for i, d := range []Duration{p.Keepalive, p.DeadTimer} {
+		if d > longest || d%second != 0 {
+			doc.Failf(key+[]string{".keepalive", ".dead-timer"}[i], "expected whole seconds from 0s to 255s, found %v", d)
+			return
+		}
+	}
+	if p.DeadTimer != 0 && (p.DeadTimer <= p.Keepalive || p.Keepalive == 0) {
+		doc.Failf(key+".dead-timer", "expected 0, or more than a nonzero keepalive; found %v with a keepalive of %v", p.DeadTimer, p.Keepalive)
+	}
+}
+
+// validateCapabilities turns off what depends on something that is off, and
+// objects if the file asked for it.
+func (p *PCE) validateCapabilities(doc *yamlconf.Document, prefix string) {
+	c, rfc := &p.Capabilities, p.Dialect == pcep.RFC
+	needs := func(capability *bool, name string, met bool, what string) {
+		if *capability && !met && doc.Has(prefix+name) {
+			doc.Failf(prefix+name, "expected false, as it needs %s", what)
+		}
+		*capability = *capability && met
+	}
+	needs(&c.Update, "update", c.Stateful, "stateful")
+	needs(&c.Initiate, "initiate", c.Update, "stateful and update")
+	needs(&c.SegmentRouting, "segment-routing", rfc, "the rfc dialect")
+	needs(&c.DBVersion, "db-version", c.Stateful, "stateful")
+	needs(&c.IncrementalSync, "incremental-sync", c.DBVersion && rfc, "db-version and the rfc dialect")
+	needs(&c.TriggeredResync, "triggered-resync", c.Stateful && rfc, "stateful and the rfc dialect")
+	needs(&c.TriggeredInitialSync, "triggered-initial-sync", c.Stateful && rfc, "stateful and the rfc dialect")
+}

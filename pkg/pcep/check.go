@@ -1,0 +1,43 @@
+package pcep
+
+import (
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// ValidName reports whether name is 1 to 255 bytes of printable text, and so
+// safe to store, log and show.
+func ValidName(name string) bool {
+	return name != "" && len(name) <= 255 && utf8.ValidString(name) &&
+		!strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsPrint(r) })
+}
+
+// Check returns the error for an ERO that a head-end with the given maximum
+// SID depth must refuse, whatever its tables hold (RFC 8664 sections 5.1 and
+// 5.2.1).
+func (e ERO) Check(msd uint8) *Error {
+	var d decoder
+	d.checkSR(e, CodeMixedERO)
+	labels := 0
+	for _, s := range e {
+		switch s := s.(type) {
+		case SRSubobject:
+			if labels++; s.SID == SIDLabel && !pushable(s.Label) {
+				d.fail(CodeBadLabel, "label %d is reserved and cannot be a segment", s.Label)
+			}
+		case LabelSubobject:
+			// Here implicit null is how a neighbour asks for no label.
+			if labels++; !pushable(s.Label) && s.Label != ImplicitNull {
+				d.fail(CodeBadLabel, "label %d cannot be put on a packet", s.Label)
+			}
+		}
+	}
+	if labels > int(msd) {
+		d.fail(CodeTooManySIDs, "the path has %d segments and max-sid-depth is %d", labels, msd)
+	}
+	return d.err
+}
+
+// pushable allows, of the reserved labels, the two explicit nulls.
+func pushable(l Label) bool { return l == 0 || l == 2 || l >= 16 && l <= MaxLabel }
