@@ -22,7 +22,7 @@ func (n Negotiated) Flags() StatefulFlags {
 // SR reports whether SR paths may be used. A peer that lists no path setup
 // types is given the benefit of the doubt (RFC 8408 section 5).
 func (n Negotiated) SR() bool {
-	return n.Dialect == RFC && n.Local.supports(SetupSR) && (n.Peer.supports(SetupSR) || len(n.Peer.SetupTypes) == 0)
+	return n.Dialect == RFC && n.Local.Supports(SetupSR) && (n.Peer.Supports(SetupSR) || len(n.Peer.SetupTypes) == 0)
 }
 
 // EndMarker reports whether State Synchronization ends with a marker.
@@ -61,12 +61,12 @@ func (n Negotiated) check() *Error {
 		}
 		return nil
 	}
-	if n.Local.supports(SetupSR) && peer.supports(SetupSR) && peer.SR == nil && peer.LegacySR == nil {
+	if n.Local.Supports(SetupSR) && peer.Supports(SetupSR) && peer.SR == nil && peer.LegacySR == nil {
 		return Errorf(CodeSRCapabilityMissing, "the peer's Open lists Segment Routing without its capability sub-TLV")
 	}
 	common := len(peer.SetupTypes) == 0
 	for _, t := range peer.SetupTypes {
-		common = common || n.Local.supports(t)
+		common = common || n.Local.Supports(t)
 	}
 	if !common {
 		return Errorf(CodeMismatchedPST, "the peer supports only path setup types %v", peer.SetupTypes)

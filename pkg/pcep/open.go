@@ -230,8 +230,8 @@ func (e *encoder) srCapability(c *SRCapability) {
 	}
 }
 
-// supports reports whether the sender listed t; no list means RSVP-TE alone.
-func (m *Open) supports(t SetupType) bool {
+// Supports reports whether the sender listed t; no list means RSVP-TE alone.
+func (m *Open) Supports(t SetupType) bool {
 	return slices.Contains(m.SetupTypes, t) ||
 		t == SetupSR && m.LegacySR != nil ||
 		t == SetupRSVP && len(m.SetupTypes) == 0

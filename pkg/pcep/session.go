@@ -33,6 +33,7 @@ type Session struct {
 
 	// Owned by the receiving goroutine.
 	reader    *bufio.Reader
+	received  uint64
 	unknown   []time.Time
 	lastErr   *PCErr
 	lastErrAt time.Time
@@ -137,8 +138,13 @@ func (s *Session) read(deadline time.Time) (Message, error) {
 	}
 	m, err := s.negotiated.Dialect.Unmarshal(b)
 	_, _ = s.reader.Discard(length) // Peek has shown that they are there
+	s.received += uint64(length)
 	return m, err
 }
+
+// Received returns the number of bytes read so far. It is for the goroutine
+// that calls Receive.
+func (s *Session) Received() uint64 { return s.received }
 
 // Send writes the messages, joining neighbours of one type while they stay
 // small. It blocks until the connection has taken them.

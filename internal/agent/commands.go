@@ -1,0 +1,121 @@
+package agent
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/pkg/config"
+	"github.com/pccd/pccd/pkg/lsp"
+)
+
+// query runs f in the loop and returns its result.
+func query[T any](ctx context.Context, a *Agent, f func() (T, error)) (T, error) {
+	var (
+		result T
+		err    error
+	)
+	if callErr := a.call(ctx, func() { result, err = f() }); callErr != nil {
+		var none T
+		return none, callErr
+	}
+	return result, err
+}
+
+// Revoke implements control.Daemon.
+func (a *Agent) Revoke(ctx context.Context, which control.Selection) (control.Done, error) {
+	return a.redelegate(ctx, which, (*lsp.DB).Revoke)
+}
+
+// Delegate implements control.Daemon.
+func (a *Agent) Delegate(ctx context.Context, which control.Selection) (control.Done, error) {
+	return a.redelegate(ctx, which, (*lsp.DB).Delegate)
+}
+
+func (a *Agent) redelegate(ctx context.Context, which control.Selection, act func(*lsp.DB, string) error) (control.Done, error) {
+	names, err := query(ctx, a, func() (names []string, err error) {
+		if !which.All {
+			return []string{which.Name}, act(a.db, which.Name)
+		}
+		for _, l := range a.cfg.LSPs {
+			if l.Delegate && act(a.db, l.Name) == nil {
+				names = append(names, l.Name)
+			}
+		}
+		return names, nil
+	})
+	if err != nil {
+		return control.Done{}, err
+	}
+	// The outcome is known only after the batch.
+	return query(ctx, a, func() (control.Done, error) {
+		message := a.describeHolders(names, which.All)
+		a.opts.Log.Infof("operator: %s", message)
+		if err := a.db.StoreError(); err != nil {
+			return control.Done{}, fmt.Errorf("%s, but a restart would undo that, as state cannot be stored: %w", message, err)
+		}
+		return control.Done{Message: message}, nil
+	})
+}
+
+func (a *Agent) describeHolders(names []string, all bool) string {
+	delegated := 0
+	for _, name := range names {
+		s, err := a.db.LSP(name)
+		switch {
+		case err != nil:
+		case all && s.Holder != "":
+			delegated++
+		case all:
+		case s.Holder != "":
+			return name + " is delegated to " + s.Holder
+		default:
+			return name + " is not delegated: " + s.Undelegated
+		}
+	}
+	return fmt.Sprintf("%d of %d configured LSPs are delegated", delegated, len(names))
+}
+
+// Reset implements control.Daemon.
+func (a *Agent) Reset(ctx context.Context, pce string) (control.Done, error) {
+	return query(ctx, a, func() (control.Done, error) {
+		if a.links[pce] == nil {
+			return control.Done{}, fmt.Errorf("PCE %q: %w", pce, lsp.ErrNotFound)
+		}
+		a.db.SessionDown(pce)
+		a.syncLinks([]string{pce}, "reset by the operator")
+		return control.Done{Message: "the session to " + pce + " was reset"}, nil
+	})
+}
+
+// Reload implements control.Daemon.
+func (a *Agent) Reload(ctx context.Context) (done control.Done, err error) {
+	a.reloading.Lock()
+	defer a.reloading.Unlock()
+	cfg, err := config.Load(a.opts.File)
+	if err == nil {
+		done, err = query(ctx, a, func() (control.Done, error) { return a.applyConfig(cfg) })
+	}
+	if err != nil {
+		for line := range strings.Lines(err.Error()) {
+			a.opts.Log.Errorf("not reloaded: %s", strings.TrimSpace(line))
+		}
+		return done, fmt.Errorf("%w\nnothing was changed", err)
+	}
+	a.opts.Log.Info(done.Message)
+	return done, nil
+}
+
+func (a *Agent) applyConfig(cfg *config.Config) (control.Done, error) {
+	reset, err := a.reload(cfg)
+	if err != nil {
+		return control.Done{}, err
+	}
+	a.setLogLevel()
+	a.syncLinks(reset, "its configuration changed")
+	if reset == nil {
+		return control.Done{Message: "reloaded; no session was reset"}, nil
+	}
+	return control.Done{Message: "reloaded; closed the sessions to " + strings.Join(reset, ", ")}, nil
+}

@@ -1,0 +1,86 @@
+package agent
+
+import (
+	"slices"
+
+	"github.com/pccd/pccd/pkg/config"
+	"github.com/pccd/pccd/pkg/dataplane"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// segmentsOf turns an ERO into the dataplane's terms. In a classic ERO with
+// labels, the hops before the first label say where the stack is sent, and
+// those after it are left to the labels.
+func segmentsOf(ero pcep.ERO, push config.EROLabels) (dataplane.Path, *pcep.Error) {
+	var path dataplane.Path
+	labelled := false
+	for _, s := range ero {
+		var hop dataplane.NAI
+		switch s := s.(type) {
+		case pcep.SRSubobject:
+			path = append(path, srSegment(s))
+			continue
+		case pcep.LabelSubobject:
+			const upstream = 0x80 // for the reverse direction (RFC 3473 section 5.1.1)
+			if s.Flags&upstream == 0 {
+				if s.Label != pcep.ImplicitNull && (!labelled || push == config.PushStack) {
+					path = append(path, dataplane.Segment{Kind: dataplane.ByLabel, Label: dataplane.Label(s.Label)})
+				}
+				labelled = true
+			}
+			continue
+		case pcep.PrefixSubobject:
+			hop.Remote = s.Prefix.Addr()
+		case pcep.UnnumberedSubobject:
+			hop.Remote, hop.RemoteInterface = s.RouterID, s.Interface
+		default:
+			return nil, pcep.Errorf(pcep.CodeUnacceptable, "%v is neither a label nor an IP hop, and Linux has no RSVP-TE to signal it", s)
+		}
+		if !labelled {
+			path = append(path, dataplane.Segment{Kind: dataplane.ByHop, NAI: hop})
+		}
+	}
+	if len(path) == 0 && len(ero) > 0 {
+		return nil, pcep.Errorf(pcep.CodeUnacceptable, "the path has no hop, and no label to push")
+	}
+	return path, nil
+}
+
+func srSegment(s pcep.SRSubobject) dataplane.Segment {
+	n := s.NAI
+	segment := dataplane.Segment{
+		Kind: dataplane.ByNAI,
+		NAI:  dataplane.NAI{Local: n.Local, Remote: n.Remote, LocalInterface: n.LocalInterface, RemoteInterface: n.RemoteInterface},
+	}
+	switch s.SID {
+	case pcep.SIDLabel:
+		segment.Kind, segment.Label = dataplane.ByLabel, dataplane.Label(s.Label)
+	case pcep.SIDIndex:
+		segment.Kind, segment.Index = dataplane.ByIndex, s.Index
+	case pcep.SIDAbsent:
+	}
+	return segment
+}
+
+// srCodes is RFC 8664 section 5.2.2.1.
+var srCodes = map[dataplane.Cause]pcep.ErrorCode{
+	dataplane.UnknownSID:    pcep.CodeUnknownSID,
+	dataplane.UnresolvedNAI: pcep.CodeUnresolvedNAI,
+	dataplane.NoSRGB:        pcep.CodeNoSRGB,
+	dataplane.BeyondSRGB:    pcep.CodeBeyondSRGB,
+	dataplane.NoSRLB:        pcep.CodeNoSRLB,
+	dataplane.BeyondSRLB:    pcep.CodeBeyondSRLB,
+	dataplane.BadLabel:      pcep.CodeBadLabel,
+	dataplane.TooDeep:       pcep.CodeTooManySIDs,
+}
+
+func refusalOf(err *dataplane.Error, paths []pcep.ERO) *pcep.Error {
+	code, named := srCodes[err.Cause]
+	switch {
+	case !named:
+		code = pcep.CodeSignaling
+	case !slices.ContainsFunc(paths, pcep.ERO.IsSR):
+		code = pcep.CodeUnacceptable
+	}
+	return &pcep.Error{Code: code, Detail: err.Detail}
+}

@@ -1,0 +1,174 @@
+package agent
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/pkg/config"
+	"github.com/pccd/pccd/pkg/dataplane"
+	"github.com/pccd/pccd/pkg/lsp"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// Status implements control.Daemon.
+func (a *Agent) Status(ctx context.Context) (control.Status, error) {
+	return query(ctx, a, func() (control.Status, error) {
+		s := control.Status{
+			Version: a.opts.Version, RouterID: a.cfg.RouterID, Driver: a.cfg.Dataplane.Driver, Started: a.started,
+			Problems: append([]string{}, a.plane.Warnings()...),
+		}
+		if err := a.db.StoreError(); err != nil {
+			s.Problems = append(s.Problems, "state cannot be stored, so PCEs' changes are refused: "+err.Error())
+		}
+		if a.kernelErr != nil {
+			s.Problems = append(s.Problems, "kernel: "+a.kernelErr.Error())
+		}
+		return s, nil
+	})
+}
+
+// LSPs implements control.Daemon.
+func (a *Agent) LSPs(ctx context.Context) ([]control.LSP, error) {
+	names, err := query(ctx, a, func() ([]string, error) { return a.db.Names(), nil })
+	list := make([]control.LSP, 0, len(names))
+	// In pieces, so that a long listing does not hold up the PCEs.
+	for piece := range slices.Chunk(names, 2000) {
+		if err := a.call(ctx, func() {
+			for _, name := range piece {
+				if s, err := a.db.LSP(name); err == nil {
+					list = append(list, a.lspView(s))
+				}
+			}
+		}); err != nil {
+			return nil, err
+		}
+	}
+	return list, err
+}
+
+// LSP implements control.Daemon.
+func (a *Agent) LSP(ctx context.Context, name string) (control.LSP, error) {
+	return query(ctx, a, func() (control.LSP, error) {
+		s, err := a.db.LSP(name)
+		if err != nil {
+			return control.LSP{}, err
+		}
+		v, id := a.lspView(s), dataplane.ID(s.ID)
+		for _, steering := range a.plane.Steering(id) {
+			reason := steering.Shadow
+			if steering.Carried && steering.Carrier != id {
+				reason = "carried by " + a.db.Name(pcep.PLSPID(steering.Carrier))
+			} else if !steering.Carried {
+				reason = "the LSP is down"
+			}
+			v.Steering = append(v.Steering, control.Steering{Prefix: steering.Prefix, Carried: reason == "", Reason: reason})
+		}
+		return v, nil
+	})
+}
+
+func stateOf(up bool) control.State {
+	if up {
+		return control.Up
+	}
+	return control.Down
+}
+
+func (a *Agent) lspView(s lsp.Status) control.LSP {
+	v := control.LSP{
+		Name: s.Name, PLSPID: s.ID, Origin: control.Configured, CreatedBy: s.Creator,
+		Source: s.Source, Endpoint: s.Endpoint, Color: s.Color, Group: s.Group,
+		State: stateOf(s.Up), Reason: s.Reason, DryRun: a.cfg.Dataplane.Driver == config.DriverDryRun,
+		DelegatedTo: s.Holder, UndelegatedReason: s.Undelegated, SetBy: s.PathBy, LastRefusal: s.LastRefusal,
+		Paths: []control.Path{}, Nexthops: []control.Nexthop{}, Timers: timers(s.Timers),
+	}
+	if s.Creator != "" {
+		v.Origin = control.Initiated
+	}
+	if s.Computed {
+		v.SetBy, v.ComputedBy = "", s.PathBy
+	}
+	installed := a.plane.Status(dataplane.ID(s.ID))
+	for i, ero := range s.Paths {
+		if len(ero) > 0 {
+			v.Paths = append(v.Paths, control.Path{Segments: ero.Strings(), Active: installed.Up && installed.Path == i})
+		}
+	}
+	for _, n := range installed.Nexthops {
+		v.Nexthops = append(v.Nexthops, control.Nexthop{Interface: n.Interface, Gateway: n.Gateway, Labels: append([]dataplane.Label{}, n.Labels...)})
+	}
+	return v
+}
+
+func timers(running []lsp.Timer) []control.Timer {
+	list := make([]control.Timer, len(running))
+	for i, t := range running {
+		list[i] = control.Timer{Name: t.Name, SecondsLeft: float64(t.Left.Milliseconds()) / 1000}
+	}
+	return list
+}
+
+// PCEs implements control.Daemon.
+func (a *Agent) PCEs(ctx context.Context) ([]control.PCE, error) {
+	return query(ctx, a, func() (list []control.PCE, _ error) {
+		for _, s := range a.db.PCEs() {
+			list = append(list, a.pceView(s))
+		}
+		return list, nil
+	})
+}
+
+func (a *Agent) pceView(s lsp.PCEStatus) control.PCE {
+	l := a.links[s.Name]
+	cfg := a.cfg.PCEs[slices.IndexFunc(a.cfg.PCEs, func(p config.PCE) bool { return p.Name == s.Name })]
+	if wait := time.Until(l.retryAt); s.Session == nil && wait > 0 {
+		s.Timers = append(s.Timers, lsp.Timer{Name: "reconnect", Left: wait})
+	}
+	v := control.PCE{
+		Name: s.Name, Address: cfg.Address, Port: cfg.Port, Priority: cfg.Priority, Group: cfg.Group, Dialect: cfg.Dialect,
+		State: stateOf(s.Session != nil), Since: l.since, Sessions: l.sessions, DBVersion: s.Version, Delegated: s.Delegated,
+		Updates: control.Counters(s.Counters.Updates), Initiations: control.Counters(s.Counters.Initiations), Timers: timers(s.Timers),
+	}
+	switch n := s.Session; {
+	case n != nil:
+		v.Session = &control.Session{
+			Capabilities: capabilities(*n), Local: openView(n.Dialect, n.Local), Peer: openView(n.Dialect, n.Peer),
+			Sync: s.Sync, SyncMode: s.SyncMode, Overloaded: s.Overloaded,
+		}
+		if l.down != nil {
+			v.LastDown = l.down.Detail
+		}
+	case l.down == nil:
+		v.Cause, v.Reason = pcep.DownNoAnswer, "connecting to "+cfg.Target()+", which has not yet answered with an Open"
+	default:
+		v.Cause, v.Reason = l.down.Reason, l.down.Detail
+	}
+	return v
+}
+
+func capabilities(n pcep.Negotiated) []string {
+	names := n.Flags().Names()
+	if n.Stateful() {
+		names = append([]string{"stateful"}, names...)
+	}
+	if n.SR() && n.Peer.Supports(pcep.SetupSR) {
+		names = append(names, "segment-routing")
+	}
+	return names
+}
+
+func openView(dialect pcep.Dialect, o *pcep.Open) control.Open {
+	v := control.Open{
+		Keepalive: o.Keepalive, DeadTimer: o.DeadTimer, Cleanup: o.Cleanup,
+		Capabilities: capabilities(pcep.Negotiated{Dialect: dialect, Local: o, Peer: o}),
+	}
+	if o.SR != nil {
+		v.MSD = o.SR.MSD
+	}
+	if pcep.ValidName(o.SpeakerID) {
+		v.SpeakerID = o.SpeakerID
+	}
+	return v
+}

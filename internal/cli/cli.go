@@ -1,0 +1,142 @@
+// Package cli is pccd's command line.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/coreos/go-systemd/v22/daemon"
+	"github.com/spf13/cobra"
+
+	"github.com/pccd/pccd/internal/agent"
+	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/internal/present"
+	"github.com/pccd/pccd/internal/unixapi"
+	"github.com/pccd/pccd/pkg/config"
+)
+
+// Main runs pccd and returns its exit status.
+func Main() int {
+	root := &cobra.Command{Use: "pccd", Short: "pccd lets a PCE steer this router's MPLS and SR-MPLS paths"}
+	socket := root.PersistentFlags().String("socket", config.DefaultControlSocket, "the running daemon's control socket")
+	root.AddCommand(
+		runCommand(), checkCommand(), flushCommand(), showCommand(socket),
+		present.Group("lsp", "Change who controls LSPs",
+			selectCommand(socket, "revoke", "Take an LSP away from all PCEs"),
+			selectCommand(socket, "delegate", "Offer an LSP to the best PCE now"),
+		),
+		present.Group("pce", "Act on a PCE's session",
+			action("reset NAME", "Close a session and connect again", func(ctx context.Context, args []string) (control.Done, error) {
+				return post(ctx, *socket, "/v1/pces/"+pathSegment(args[0])+"/reset", unixapi.None{})
+			}),
+		),
+		action("reload", "Apply the changes in the configuration file", func(ctx context.Context, _ []string) (control.Done, error) {
+			return post(ctx, *socket, "/v1/reload", unixapi.None{})
+		}),
+	)
+	return present.Main(root)
+}
+
+// pathSegment also escapes dots, so that a name such as ".." is not a path.
+func pathSegment(name string) string { return strings.ReplaceAll(url.PathEscape(name), ".", "%2E") }
+
+func post[In any](ctx context.Context, socket, path string, in In) (control.Done, error) {
+	return unixapi.Call[control.Done](ctx, socket, http.MethodPost, path, in)
+}
+
+func action(use, short string, act func(context.Context, []string) (control.Done, error)) *cobra.Command {
+	return present.Show(use, short, act, func(t *present.Table, done control.Done) { t.Note(done.Message) })
+}
+
+func selectCommand(socket *string, verb, short string) *cobra.Command {
+	var which control.Selection
+	cmd := action(verb+" NAME|--all", short, func(ctx context.Context, _ []string) (control.Done, error) {
+		return post(ctx, *socket, "/v1/"+verb, which)
+	})
+	cmd.Flags().BoolVar(&which.All, "all", false, "every configured LSP")
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if which.All {
+			return present.Args()(cmd, args)
+		}
+		which.Name = strings.Join(args, " ")
+		return present.Args("NAME, or --all")(cmd, args)
+	}
+	return cmd
+}
+
+// withFile returns a command that works from the configuration file.
+func withFile(use, short string, run func(cmd *cobra.Command, file string) error) *cobra.Command {
+	cmd := &cobra.Command{Use: use, Short: short, Args: present.Args()}
+	file := cmd.Flags().StringP("config", "c", "/etc/pccd/pccd.yaml", "the configuration file")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if cmd.Flags().Changed("socket") {
+			return errors.New("--socket is for talking to a running daemon; here, set control-socket in the file")
+		}
+		return run(cmd, *file)
+	}
+	return cmd
+}
+
+func runCommand() *cobra.Command {
+	return withFile("run", "Run the daemon in the foreground; SIGHUP reloads", func(cmd *cobra.Command, file string) error {
+		hangups := make(chan os.Signal, 1)
+		signal.Notify(hangups, syscall.SIGHUP)
+		log := present.Log(cmd.ErrOrStderr())
+		return agent.Run(cmd.Context(), agent.Options{File: file, Version: present.Version(), Log: log, Ready: func(a *agent.Agent) {
+			if _, err := daemon.SdNotify(false, daemon.SdNotifyReady); err != nil {
+				log.Warnf("cannot notify systemd: %v", err)
+			}
+			go func() {
+				for range hangups {
+					_, _ = a.Reload(cmd.Context()) // it logs the outcome
+				}
+			}()
+		}})
+	})
+}
+
+func checkCommand() *cobra.Command {
+	var asJSON bool
+	cmd := withFile("check", "Validate a configuration file", func(cmd *cobra.Command, file string) error {
+		cfg, err := config.Load(file)
+		if err != nil {
+			return err
+		}
+		if asJSON {
+			return present.JSON(cmd.OutOrStdout(), cfg)
+		}
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is valid (PCEs: %d, LSPs: %d)\n", file, len(cfg.PCEs), len(cfg.LSPs))
+		return err
+	})
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the effective configuration")
+	return cmd
+}
+
+func flushCommand() *cobra.Command {
+	var forget bool
+	cmd := withFile("flush", "Remove all of a stopped pccd's routes and nexthops", func(cmd *cobra.Command, file string) error {
+		cfg, err := config.Load(file)
+		if err != nil {
+			return err
+		}
+		routes, nexthops, err := agent.Flush(cfg, forget)
+		if err != nil {
+			return err
+		}
+		state := "the stored LSPs return at the next start (--state forgets them)"
+		if forget {
+			state = "the stored LSPs are forgotten"
+		}
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "removed %d routes and %d nexthops; %s\n", routes, nexthops, state)
+		return err
+	})
+	cmd.Flags().BoolVar(&forget, "state", false, "also forget the stored LSPs and the paths that PCEs set")
+	return cmd
+}

@@ -1,0 +1,219 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"net"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/internal/present"
+	"github.com/pccd/pccd/internal/unixapi"
+)
+
+func showCommand(socket *string) *cobra.Command {
+	return present.Group("show", "Show the running daemon's state",
+		present.Show("lsps", "List the LSPs", fetch[[]control.LSP](socket, "/v1/lsps"), listLSPs),
+		present.Show("lsp NAME", "Explain one LSP", fetch[control.LSP](socket, "/v1/lsps"), explainLSP),
+		present.Show("pces", "List the PCEs", fetch[[]control.PCE](socket, "/v1/pces"), listPCEs),
+		present.Show("pce NAME", "Explain one PCE's session", func(ctx context.Context, args []string) (control.PCE, error) {
+			pces, err := unixapi.Get[[]control.PCE](ctx, *socket, "/v1/pces")
+			if i := slices.IndexFunc(pces, func(p control.PCE) bool { return p.Name == args[0] }); i >= 0 {
+				return pces[i], nil
+			}
+			return control.PCE{}, cmp.Or(err, fmt.Errorf("PCE %q: not found", args[0]))
+		}, explainPCE),
+		present.Show("status", "Show the daemon's health", fetch[control.Status](socket, "/v1/status"), explainStatus),
+	)
+}
+
+func fetch[T any](socket *string, path string) func(context.Context, []string) (T, error) {
+	return func(ctx context.Context, args []string) (T, error) {
+		if len(args) > 0 {
+			return unixapi.Get[T](ctx, *socket, path+"/"+pathSegment(args[0]))
+		}
+		return unixapi.Get[T](ctx, *socket, path)
+	}
+}
+
+const dryRunNote = "The driver is dry-run: nothing is installed and no packet is forwarded."
+
+func each[T any](items []T, format func(T) string) []string {
+	lines := make([]string, len(items))
+	for i, item := range items {
+		lines[i] = format(item)
+	}
+	return lines
+}
+
+func timerText(t control.Timer) string {
+	return fmt.Sprintf("%s in %v", t.Name, time.Duration(math.Ceil(t.SecondsLeft))*time.Second)
+}
+
+func notes(reason string, timers []control.Timer) string {
+	return strings.TrimPrefix(strings.Join(append([]string{reason}, each(timers, timerText)...), "; "), "; ")
+}
+
+func withReason(state control.State, reason string) string {
+	return strings.TrimSuffix(string(state)+": "+reason, ": ")
+}
+
+func listLSPs(t *present.Table, lsps []control.LSP) {
+	t.Row("NAME", "PLSP-ID", "ENDPOINT", "ORIGIN", "STATE", "DELEGATED TO", "PATH", "NOTE")
+	for _, l := range lsps {
+		var path []string
+		if len(l.Paths) > 0 {
+			path = l.Paths[max(0, slices.IndexFunc(l.Paths, func(p control.Path) bool { return p.Active }))].Segments
+		}
+		t.Row(l.Name, fmt.Sprint(l.PLSPID), l.Endpoint.String(), string(l.Origin), string(l.State), l.DelegatedTo,
+			strings.Join(path, ", "), notes(l.Reason, l.Timers))
+	}
+	if len(lsps) > 0 && lsps[0].DryRun {
+		t.Note(dryRunNote)
+	}
+}
+
+func explainLSP(t *present.Table, l control.LSP) {
+	origin, control, source := "configured", "delegated to "+l.DelegatedTo, "configured"
+	if l.CreatedBy != "" {
+		origin = "initiated by " + l.CreatedBy
+	}
+	if l.DelegatedTo == "" {
+		control = "not delegated: " + l.UndelegatedReason
+	}
+	if l.SetBy != "" {
+		source = "set by " + l.SetBy
+	} else if l.ComputedBy != "" {
+		source = "computed by " + l.ComputedBy
+	}
+	t.Field("LSP", fmt.Sprintf("%s (PLSP-ID %d, %s)", l.Name, l.PLSPID, origin))
+	t.Field("Endpoint", fmt.Sprintf("%v, from %v", l.Endpoint, l.Source))
+	if l.Color != 0 {
+		t.Field("Color", fmt.Sprint(l.Color))
+	}
+	t.Field("State", withReason(l.State, l.Reason))
+	t.Field("Control", control)
+	var paths []string
+	for _, p := range l.Paths {
+		note := source
+		if p.Active && len(l.Paths) > 1 {
+			note += ", in use"
+		}
+		paths = append(paths, fmt.Sprintf("%s (%s)", strings.Join(p.Segments, ", "), note))
+	}
+	t.Field("Path", paths...)
+	t.Field("Installed", each(l.Nexthops, nexthopText)...)
+	t.Field("Steers", each(l.Steering, steeringText)...)
+	t.Field("Last refusal", l.LastRefusal)
+	t.Field("Timers", each(l.Timers, timerText)...)
+	if l.DryRun {
+		t.Note(dryRunNote)
+	}
+}
+
+func nexthopText(n control.Nexthop) string {
+	stack := "no label"
+	if len(n.Labels) > 0 {
+		stack = "push " + strings.ReplaceAll(strings.Trim(fmt.Sprint(n.Labels), "[]"), " ", "/")
+	}
+	if !n.Gateway.IsValid() {
+		return "nothing (would " + strings.Replace(stack, "no label", "push no known label", 1) + ")"
+	}
+	return fmt.Sprintf("%s via %v dev %s", stack, n.Gateway, n.Interface)
+}
+
+func steeringText(s control.Steering) string {
+	if s.Carried {
+		return s.Prefix.String()
+	}
+	return fmt.Sprintf("%v (not by this LSP: %s)", s.Prefix, s.Reason)
+}
+
+func target(p control.PCE) string { return net.JoinHostPort(p.Address, fmt.Sprint(p.Port)) }
+
+func syncText(s *control.Session) string {
+	if s.SyncMode == "" {
+		return string(s.Sync)
+	}
+	return fmt.Sprintf("%s (%s)", s.Sync, s.SyncMode)
+}
+
+func versionText(p control.PCE) string {
+	if p.DBVersion == 0 {
+		return ""
+	}
+	return fmt.Sprint(p.DBVersion)
+}
+
+func reasonText(p control.PCE) string {
+	if p.Session != nil && p.Session.Overloaded {
+		return "overloaded"
+	}
+	return p.Reason
+}
+
+func listPCEs(t *present.Table, pces []control.PCE) {
+	t.Row("NAME", "ADDRESS", "PRIORITY", "STATE", "MODE", "SYNC", "DB VERSION", "DELEGATED", "NOTE")
+	for _, p := range pces {
+		var mode, sync string
+		if s := p.Session; s != nil {
+			mode, sync = "stateless", syncText(s)
+			if slices.Contains(s.Capabilities, "update") {
+				mode = "active"
+			} else if slices.Contains(s.Capabilities, "stateful") {
+				mode = "passive"
+			}
+		}
+		t.Row(p.Name, target(p), fmt.Sprint(p.Priority), string(p.State), mode, sync, versionText(p), fmt.Sprint(p.Delegated), notes(reasonText(p), p.Timers))
+	}
+}
+
+func explainPCE(t *present.Table, p control.PCE) {
+	t.Field("PCE", fmt.Sprintf("%s (%s, priority %d, group %s, %v dialect)", p.Name, target(p), p.Priority, p.Group, p.Dialect))
+	t.Field("State", withReason(p.State, reasonText(p)))
+	t.Field("Since", p.Since.Format(time.DateTime))
+	t.Field("Last down", p.LastDown)
+	if s := p.Session; s != nil {
+		t.Field("Capabilities", cmp.Or(strings.Join(s.Capabilities, ", "), "none"))
+		t.Field("Our Open", openText(s.Local))
+		t.Field("Its Open", openText(s.Peer))
+		t.Field("Sync", syncText(s))
+	}
+	t.Field("DB version", versionText(p))
+	t.Field("Delegated", fmt.Sprintf("%d LSPs", p.Delegated))
+	t.Field("Updates", countersText(p.Updates))
+	t.Field("Initiations", countersText(p.Initiations))
+	t.Field("Timers", each(p.Timers, timerText)...)
+}
+
+func openText(o control.Open) string {
+	parts := append([]string{fmt.Sprintf("keepalive %ds, dead timer %ds", o.Keepalive, o.DeadTimer)}, o.Capabilities...)
+	if o.MSD != 0 {
+		parts = append(parts, fmt.Sprint("MSD ", o.MSD))
+	}
+	if o.Cleanup != nil {
+		parts = append(parts, fmt.Sprintf("cleanup %ds", *o.Cleanup))
+	}
+	return strings.Join(parts, ", ")
+}
+
+func countersText(c control.Counters) string {
+	return fmt.Sprintf("%d in all: %d successful, %d dropped (%d of them compressed), %d failed", c.Total, c.Successful, c.Dropped, c.Compressed, c.Failed)
+}
+
+func explainStatus(t *present.Table, s control.Status) {
+	t.Field("Version", s.Version)
+	t.Field("Router ID", s.RouterID.String())
+	t.Field("Driver", string(s.Driver))
+	t.Field("Started", s.Started.Format(time.DateTime))
+	if len(s.Problems) == 0 {
+		s.Problems = []string{"none"}
+	}
+	t.Field("Problems", s.Problems...)
+}

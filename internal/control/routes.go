@@ -1,0 +1,62 @@
+package control
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/pccd/pccd/internal/unixapi"
+	"github.com/pccd/pccd/pkg/lsp"
+)
+
+// Daemon is what the API exposes.
+type Daemon interface {
+	Status(ctx context.Context) (Status, error)
+	LSPs(ctx context.Context) ([]LSP, error)
+	LSP(ctx context.Context, name string) (LSP, error)
+	PCEs(ctx context.Context) ([]PCE, error)
+	Revoke(ctx context.Context, which Selection) (Done, error)
+	Delegate(ctx context.Context, which Selection) (Done, error)
+	Reset(ctx context.Context, pce string) (Done, error)
+	Reload(ctx context.Context) (Done, error)
+}
+
+// Routes returns the API of d.
+func Routes(d Daemon) *http.ServeMux {
+	mux := http.NewServeMux()
+	plain(mux, "GET /v1/status", d.Status)
+	plain(mux, "GET /v1/lsps", d.LSPs)
+	named(mux, "GET /v1/lsps/{name}", d.LSP)
+	plain(mux, "GET /v1/pces", d.PCEs)
+	named(mux, "POST /v1/pces/{name}/reset", d.Reset)
+	selecting(mux, "POST /v1/revoke", d.Revoke)
+	selecting(mux, "POST /v1/delegate", d.Delegate)
+	plain(mux, "POST /v1/reload", d.Reload)
+	return mux
+}
+
+func plain[T any](mux *http.ServeMux, pattern string, f func(context.Context) (T, error)) {
+	unixapi.Handle(mux, pattern, func(r *http.Request, _ unixapi.None) (T, error) { return f(r.Context()) })
+}
+
+func named[T any](mux *http.ServeMux, pattern string, f func(context.Context, string) (T, error)) {
+	unixapi.Handle(mux, pattern, func(r *http.Request, _ unixapi.None) (T, error) {
+		return classify(f(r.Context(), r.PathValue("name")))
+	})
+}
+
+func selecting(mux *http.ServeMux, pattern string, f func(context.Context, Selection) (Done, error)) {
+	unixapi.Handle(mux, pattern, func(r *http.Request, which Selection) (Done, error) {
+		if which.All == (which.Name != "") {
+			return Done{}, errors.New("expected either a name or all")
+		}
+		return classify(f(r.Context(), which))
+	})
+}
+
+func classify[T any](out T, err error) (T, error) {
+	if errors.Is(err, lsp.ErrNotFound) {
+		err = unixapi.NotFound{Err: err}
+	}
+	return out, err
+}

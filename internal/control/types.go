@@ -1,0 +1,157 @@
+// Package control is pccd's JSON API. Its routes and fields are promised to
+// users, so they are only ever added to; docs/operating.md lists them.
+package control
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/pccd/pccd/pkg/config"
+	"github.com/pccd/pccd/pkg/dataplane"
+	"github.com/pccd/pccd/pkg/lsp"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// State is "up" or "down".
+type State string
+
+// The states of an LSP or a session.
+const (
+	Up   State = "up"
+	Down State = "down"
+)
+
+// Origin says who made an LSP.
+type Origin string
+
+// The origins.
+const (
+	Configured Origin = "configured"
+	Initiated  Origin = "pce-initiated"
+)
+
+// LSP describes an LSP.
+type LSP struct {
+	Name      string      `json:"name"`
+	PLSPID    pcep.PLSPID `json:"plsp-id"`
+	Origin    Origin      `json:"origin"`
+	CreatedBy string      `json:"created-by,omitempty"`
+	Source    netip.Addr  `json:"source"`
+	Endpoint  netip.Addr  `json:"endpoint"`
+	Color     pcep.Color  `json:"color,omitempty"`
+	Group     string      `json:"group,omitempty"`
+
+	State  State  `json:"state"`
+	Reason string `json:"reason,omitempty"`
+	DryRun bool   `json:"dry-run,omitempty"`
+
+	DelegatedTo       string `json:"delegated-to,omitempty"`
+	UndelegatedReason string `json:"undelegated-reason,omitempty"`
+
+	Paths       []Path     `json:"paths"`
+	SetBy       string     `json:"set-by,omitempty"`
+	ComputedBy  string     `json:"computed-by,omitempty"`
+	Nexthops    []Nexthop  `json:"nexthops"`
+	Steering    []Steering `json:"steering,omitempty"`
+	LastRefusal string     `json:"last-refusal,omitempty"`
+	Timers      []Timer    `json:"timers"`
+}
+
+// Path is a path that was asked for.
+type Path struct {
+	Segments []string `json:"segments"`
+	Active   bool     `json:"active"`
+}
+
+// Nexthop is a way out that is installed.
+type Nexthop struct {
+	Interface string            `json:"interface"`
+	Gateway   netip.Addr        `json:"gateway,omitzero"`
+	Labels    []dataplane.Label `json:"labels"`
+}
+
+// Steering is a prefix that an LSP wants.
+type Steering struct {
+	Prefix  netip.Prefix `json:"prefix"`
+	Carried bool         `json:"carried"`
+	Reason  string       `json:"reason,omitempty"`
+}
+
+// Timer is a running timer.
+type Timer struct {
+	Name        string  `json:"name"`
+	SecondsLeft float64 `json:"seconds-left"`
+}
+
+// PCE describes a PCE and its session.
+type PCE struct {
+	Name     string       `json:"name"`
+	Address  string       `json:"address"`
+	Port     uint16       `json:"port"`
+	Priority int          `json:"priority"`
+	Group    string       `json:"group"`
+	Dialect  pcep.Dialect `json:"dialect"`
+
+	State    State           `json:"state"`
+	Since    time.Time       `json:"since"`
+	Cause    pcep.DownReason `json:"cause,omitempty"`
+	Reason   string          `json:"reason,omitempty"`
+	LastDown string          `json:"last-down,omitempty"`
+	Sessions int             `json:"sessions"`
+
+	Session     *Session       `json:"session,omitempty"`
+	DBVersion   pcep.DBVersion `json:"db-version,omitempty"`
+	Delegated   int            `json:"delegated-lsps"`
+	Updates     Counters       `json:"updates"`
+	Initiations Counters       `json:"initiations"`
+	Timers      []Timer        `json:"timers"`
+}
+
+// Session describes a session that is up.
+type Session struct {
+	Capabilities []string      `json:"capabilities"`
+	Local        Open          `json:"local"`
+	Peer         Open          `json:"peer"`
+	Sync         lsp.SyncState `json:"sync"`
+	SyncMode     lsp.SyncMode  `json:"sync-mode,omitempty"`
+	Overloaded   bool          `json:"overloaded"`
+}
+
+// Open is what one side advertised.
+type Open struct {
+	Keepalive    uint8    `json:"keepalive"`
+	DeadTimer    uint8    `json:"dead-timer"`
+	Capabilities []string `json:"capabilities"`
+	MSD          uint8    `json:"max-sid-depth,omitempty"`
+	SpeakerID    string   `json:"speaker-id,omitempty"`
+	Cleanup      *uint32  `json:"cleanup-timeout,omitempty"`
+}
+
+// Counters count a PCE's requests by outcome.
+type Counters struct {
+	Total      uint64 `json:"total"`
+	Successful uint64 `json:"successful"`
+	Dropped    uint64 `json:"dropped"`
+	Failed     uint64 `json:"failed"`
+	Compressed uint64 `json:"compressed"`
+}
+
+// Status describes the daemon.
+type Status struct {
+	Version  string        `json:"version"`
+	RouterID netip.Addr    `json:"router-id"`
+	Driver   config.Driver `json:"driver"`
+	Started  time.Time     `json:"started"`
+	Problems []string      `json:"problems"`
+}
+
+// Selection names one LSP, or all configured ones that can be delegated.
+type Selection struct {
+	Name string `json:"name,omitempty"`
+	All  bool   `json:"all,omitempty"`
+}
+
+// Done says what a command did.
+type Done struct {
+	Message string `json:"message"`
+}

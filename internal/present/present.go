@@ -1,0 +1,151 @@
+// Package present holds what the two command lines share: tables, JSON, the
+// log and the root command.
+package present
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"strings"
+	"syscall"
+	"text/tabwriter"
+
+	"github.com/sirupsen/logrus"
+	"github.com/spf13/cobra"
+)
+
+// version is set by the Makefile.
+var version string
+
+// Version returns the release, or failing that the commit.
+func Version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && version == "" && info.Main.Version != "(devel)" {
+		return cmp.Or(info.Main.Version, "devel")
+	}
+	return cmp.Or(version, "devel")
+}
+
+// Main runs a root command until it ends or is interrupted, and returns the exit status.
+func Main(root *cobra.Command) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	// A log reader that goes away must not take the daemon with it.
+	signal.Ignore(syscall.SIGPIPE)
+	root.SilenceErrors, root.SilenceUsage, root.Version = true, true, Version()
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
+	root.AddCommand(&cobra.Command{Use: "version", Short: "Print the version", Args: Args(), RunE: func(cmd *cobra.Command, _ []string) error {
+		_, err := fmt.Fprintln(cmd.OutOrStdout(), root.Name(), Version())
+		return err
+	}})
+	if err := root.ExecuteContext(ctx); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		return 1
+	}
+	return 0
+}
+
+func usageError(cmd *cobra.Command, problem string) error {
+	return fmt.Errorf("%s\nusage: %s (see --help)", problem, cmd.UseLine())
+}
+
+// Args demands exactly the named arguments.
+func Args(names ...string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) < len(names) {
+			return usageError(cmd, "missing "+names[len(args)])
+		}
+		if len(args) > len(names) {
+			return usageError(cmd, fmt.Sprintf("unexpected argument %q", args[len(names)]))
+		}
+		return nil
+	}
+}
+
+// Group returns a command that only holds others, and fails on a wrong one.
+func Group(name, short string, children ...*cobra.Command) *cobra.Command {
+	var names []string
+	for _, child := range children {
+		names = append(names, child.Name())
+	}
+	group := &cobra.Command{Use: name, Short: short, RunE: func(cmd *cobra.Command, _ []string) error {
+		return fmt.Errorf("%s: expected one of %s", cmd.CommandPath(), strings.Join(names, ", "))
+	}}
+	group.AddCommand(children...)
+	return group
+}
+
+// Log returns a daemon's logger.
+func Log(w io.Writer) *logrus.Logger {
+	log := logrus.New()
+	log.SetOutput(w)
+	log.SetFormatter(&logrus.TextFormatter{FullTimestamp: true, TimestampFormat: "2006-01-02T15:04:05.000Z07:00"})
+	return log
+}
+
+// JSON writes v for people and programs alike.
+func JSON[T any](w io.Writer, v T) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(v)
+}
+
+// Table is text in aligned columns.
+type Table struct{ rows [][]string }
+
+// Row adds a row; an empty cell shows as a dash.
+func (t *Table) Row(cells ...string) {
+	for i := range cells {
+		cells[i] = cmp.Or(cells[i], "-")
+	}
+	t.rows = append(t.rows, cells)
+}
+
+// Field adds a named value on as many lines as it has, and nothing if it is empty.
+func (t *Table) Field(name string, lines ...string) {
+	for _, line := range lines {
+		if line != "" {
+			t.rows, name = append(t.rows, []string{name, line}), ""
+		}
+	}
+}
+
+// Note adds a line outside the columns.
+func (t *Table) Note(text string) { t.rows = append(t.rows, []string{text}) }
+
+// Write prints the table.
+func (t *Table) Write(w io.Writer) error {
+	var text strings.Builder
+	columns := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	for _, row := range t.rows {
+		_, _ = fmt.Fprintln(columns, strings.Join(row, "\t")) // a Builder cannot fail
+	}
+	_ = columns.Flush()
+	_, err := io.WriteString(w, text.String())
+	return err
+}
+
+// Show returns a command that fetches a value and prints it as a table, or
+// with --json as it is.
+func Show[T any](use, short string, fetch func(context.Context, []string) (T, error), format func(*Table, T)) *cobra.Command {
+	cmd := &cobra.Command{Use: use, Short: short, Args: Args(strings.Fields(use)[1:]...)}
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		v, err := fetch(cmd.Context(), args)
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return JSON(cmd.OutOrStdout(), v)
+		}
+		var table Table
+		format(&table, v)
+		return table.Write(cmd.OutOrStdout())
+	}
+	return cmd
+}

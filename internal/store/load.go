@@ -1,0 +1,114 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strconv"
+	"syscall"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/pccd/pccd/pkg/lsp"
+)
+
+// ErrNewer means that the file is of a format that this release does not know.
+var ErrNewer = errors.New("written by a newer pccd")
+
+// Load reads the state, and must precede Commit. A corrupt file is set aside.
+// warning, if not empty, is for the operator.
+func (s *Store) Load() (state lsp.State, warning string, err error) {
+	file := s.path(fileName)
+	state, err = s.read(file)
+	var errno syscall.Errno
+	switch witnessed := s.witnessed(); {
+	case err == nil || errors.Is(err, fs.ErrNotExist):
+		if witnessed > s.generation {
+			warning = fmt.Sprintf("%s is missing or older than the last one written; every PCE gets a full synchronization", file)
+			state.Origin, s.generation = lsp.Superseded, witnessed
+		}
+		return state, warning, nil
+	case errors.Is(err, ErrNewer), errors.Is(err, bolterrors.ErrTimeout), errors.As(err, &errno):
+		return lsp.State{}, "", fmt.Errorf("%s: %w", file, err)
+	default:
+		s.generation, s.count = witnessed, 0
+	}
+	aside, renameErr := setAside(file)
+	if renameErr != nil {
+		return lsp.State{}, "", fmt.Errorf("%s is corrupt (%w) and cannot be set aside: %w", file, err, renameErr)
+	}
+	warning = fmt.Sprintf("%s is corrupt (%v) and was set aside as %s; pccd starts from its configuration, and every PCE gets a full synchronization",
+		file, err, aside)
+	return lsp.State{Origin: lsp.Superseded}, warning, nil
+}
+
+func setAside(file string) (string, error) {
+	base := file + ".corrupt-" + time.Now().UTC().Format("20060102T150405Z")
+	for n, aside := 1, base; ; n++ {
+		if _, err := os.Lstat(aside); err != nil {
+			return aside, os.Rename(file, aside)
+		}
+		aside = fmt.Sprintf("%s.%d", base, n)
+	}
+}
+
+// read opens the file read-only, so that one we cannot use is left as it was.
+func (s *Store) read(file string) (state lsp.State, err error) {
+	defer survive(&err)()
+	if info, err := os.Stat(file); err != nil {
+		return state, err
+	} else if info.Size() == 0 {
+		return state, errors.New("it is empty")
+	}
+	opts := options()
+	opts.ReadOnly, opts.PreLoadFreelist = true, true
+	db, err := bolt.Open(file, 0o600, opts)
+	if err != nil {
+		return state, err
+	}
+	defer func() { _ = db.Close() }()
+	err = db.View(func(tx *bolt.Tx) (err error) {
+		state, err = s.readAll(tx)
+		return err
+	})
+	return state, err
+}
+
+func (s *Store) readAll(tx *bolt.Tx) (state lsp.State, err error) {
+	meta, lsps := tx.Bucket(metaBucket), tx.Bucket(lspBucket)
+	if meta == nil {
+		return state, errors.New("it is not a pccd state file")
+	}
+	switch format, _ := strconv.Atoi(string(meta.Get(formatKey))); {
+	case format > Format:
+		return state, fmt.Errorf("%w: its format is %d, and this release reads up to %d; upgrade pccd, or move the file away to start afresh",
+			ErrNewer, format, Format)
+	case format != Format || lsps == nil:
+		return state, errors.New("it has no valid format version")
+	}
+	var h header
+	if value := meta.Get(headerKey); value != nil {
+		if state, h, err = decodeHeader(value); err != nil {
+			return state, fmt.Errorf("header: %w", err)
+		}
+	}
+	err = lsps.ForEach(func(key, value []byte) error {
+		record, err := decodeLSP(key, value)
+		if n := len(state.LSPs); err == nil && n > 0 && record.ID <= state.LSPs[n-1].ID {
+			err = errors.New("out of order")
+		}
+		if err != nil {
+			return fmt.Errorf("LSP record %d: %w", len(state.LSPs)+1, err)
+		}
+		state.LSPs = append(state.LSPs, record)
+		return nil
+	})
+	if err == nil && len(state.LSPs) != h.LSPs {
+		err = fmt.Errorf("it has %d of %d LSP records", len(state.LSPs), h.LSPs)
+	}
+	s.generation, s.count = h.Generation, h.LSPs
+	return state, err
+}

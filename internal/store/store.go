@@ -1,0 +1,207 @@
+// Package store keeps the LSP database in a bbolt file. docs/state.md
+// describes the format.
+package store
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"strconv"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	"golang.org/x/sys/unix"
+
+	"github.com/pccd/pccd/pkg/lsp"
+)
+
+// Format is the version of the file's contents.
+const Format = 1
+
+const (
+	fileName    = "state.db"
+	witnessName = "generation"
+)
+
+var (
+	metaBucket, lspBucket = []byte("meta"), []byte("lsps")
+	formatKey, headerKey  = []byte("format"), []byte("header")
+)
+
+// ErrLocked means that another process has the directory.
+var ErrLocked = errors.New("in use by a running pccd")
+
+// Store is an open state directory.
+type Store struct {
+	dir     *os.File // holds the lock
+	db      *bolt.DB // nil until the first Commit
+	witness *os.File
+
+	generation uint64
+	count      int
+}
+
+// Open creates the directory if need be, and locks it. It needs no free space.
+func Open(dir string) (*Store, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, fmt.Errorf("create state-dir: %w", err)
+	}
+	if err := unix.Access(dir, unix.W_OK); errors.Is(err, fs.ErrPermission) {
+		return nil, fmt.Errorf("state-dir %s is not writable by this user", dir)
+	}
+	f, err := os.Open(dir)
+	if err != nil {
+		return nil, fmt.Errorf("open state-dir: %w", err)
+	}
+	if err := unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
+		if errors.Is(err, unix.EWOULDBLOCK) {
+			err = ErrLocked
+		}
+		return nil, errors.Join(fmt.Errorf("state-dir %s is locked: %w", dir, err), f.Close())
+	}
+	return &Store{dir: f}, nil
+}
+
+func (s *Store) path(name string) string { return filepath.Join(s.dir.Name(), name) }
+
+// Commit stores a result of [lsp.DB.Commit], whole or not at all.
+func (s *Store) Commit(state *lsp.State) (err error) {
+	defer survive(&err)()
+	if s.db == nil {
+		if s.db, err = s.openForWriting(); err != nil {
+			return err
+		}
+	}
+	count := s.count
+	err = s.db.Update(func(tx *bolt.Tx) error {
+		lsps := tx.Bucket(lspBucket)
+		for i := range state.LSPs {
+			key := idKey(state.LSPs[i].ID)
+			value, err := encodeLSP(&state.LSPs[i])
+			if err != nil {
+				return err
+			}
+			if lsps.Get(key) == nil {
+				count++
+			}
+			if err := lsps.Put(key, value); err != nil {
+				return err
+			}
+		}
+		for _, id := range state.Forget {
+			if lsps.Get(idKey(id)) != nil {
+				count--
+			}
+			if err := lsps.Delete(idKey(id)); err != nil {
+				return err
+			}
+		}
+		value, err := encodeHeader(state, s.generation+1, count)
+		if err != nil {
+			return err
+		}
+		return tx.Bucket(metaBucket).Put(headerKey, value)
+	})
+	if err != nil {
+		return err
+	}
+	s.generation, s.count = s.generation+1, count
+	s.bearWitness()
+	return nil
+}
+
+// bearWitness notes the generation outside the file, where restoring an old
+// copy of the file does not undo it. It may lag, so it needs no sync and its
+// failure is no error.
+func (s *Store) bearWitness() {
+	if s.witness == nil {
+		s.witness, _ = os.OpenFile(s.path(witnessName), os.O_CREATE|os.O_WRONLY, 0o600)
+	}
+	if s.witness != nil {
+		_, _ = s.witness.WriteAt(binary.BigEndian.AppendUint64(nil, s.generation), 0)
+	}
+}
+
+func (s *Store) witnessed() uint64 {
+	if b, err := os.ReadFile(s.path(witnessName)); err == nil && len(b) == 8 {
+		return binary.BigEndian.Uint64(b)
+	}
+	return 0
+}
+
+func options() *bolt.Options {
+	return &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType}
+}
+
+func (s *Store) openForWriting() (*bolt.DB, error) {
+	if _, err := os.Stat(s.path(fileName)); errors.Is(err, fs.ErrNotExist) {
+		if err := s.create(); err != nil {
+			return nil, err
+		}
+	}
+	return bolt.Open(s.path(fileName), 0o600, options())
+}
+
+// create builds the file under another name, so that a crash or a full disk
+// never leaves half of one.
+func (s *Store) create() error {
+	temp := s.path(fileName + ".new")
+	_ = os.Remove(temp)
+	defer func() { _ = os.Remove(temp) }()
+	db, err := bolt.Open(temp, 0o600, options())
+	if err != nil {
+		return err
+	}
+	err = db.Update(func(tx *bolt.Tx) error {
+		meta, err := tx.CreateBucket(metaBucket)
+		if err != nil {
+			return err
+		}
+		_, err = tx.CreateBucket(lspBucket)
+		return errors.Join(err, meta.Put(formatKey, []byte(strconv.Itoa(Format))))
+	})
+	if err := errors.Join(err, db.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(temp, s.path(fileName)); err != nil {
+		return err
+	}
+	return s.dir.Sync()
+}
+
+// survive turns bbolt's reactions to a damaged file, which are a panic or a
+// memory fault, into an error. Its result must be deferred.
+func survive(err *error) func() {
+	before := debug.SetPanicOnFault(true)
+	return func() {
+		debug.SetPanicOnFault(before)
+		if cause := recover(); cause != nil {
+			*err = fmt.Errorf("the file is damaged: %v", cause)
+		}
+	}
+}
+
+// Erase deletes the stored LSPs. The witness stays, so that their version
+// numbers are not used again.
+func (s *Store) Erase() error {
+	if err := os.Remove(s.path(fileName)); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+// Close releases the directory.
+func (s *Store) Close() error {
+	var errs []error
+	if s.db != nil {
+		errs = append(errs, s.db.Close())
+	}
+	if s.witness != nil {
+		errs = append(errs, s.witness.Close())
+	}
+	return errors.Join(append(errs, s.dir.Close())...)
+}

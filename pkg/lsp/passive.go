@@ -1,0 +1,236 @@
+package lsp
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/pccd/pccd/pkg/config"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+const (
+	maxRequestWait = 10 * time.Minute
+	// maxUnknownReplies is MAX-UNKNOWN-REQUESTS per minute (RFC 5440 section 7.4.2).
+	maxUnknownReplies = 5
+)
+
+// pathRequest is an LSP's search for a path by PCReq (RFC 8231 section 5.8.1).
+type pathRequest struct {
+	to       *pce // while one is outstanding
+	id       pcep.RequestID
+	due      time.Time // its timeout, or the next attempt; zero until it is sent
+	attempts int
+	epoch    int
+	failure  string // of the last attempt
+}
+
+func constraintsDigest(l *lsp) uint64 {
+	b, _ := encode(pcep.Report{}, []pcep.Path{{Attributes: l.cfg.Constraints.Attributes()}}) // the configuration bounds their size
+	return digest(b)
+}
+
+// needsPath reports whether l, if undelegated, should ask for a path.
+func (l *lsp) needsPath() bool {
+	switch {
+	case l.cfg == nil || !l.cfg.RequestPath || l.cfg.Shutdown:
+		return false
+	case l.By == "" || !l.installed.Up && l.installed.Reason != "":
+		return true
+	case l.Computed:
+		return l.Constraints != constraintsDigest(l)
+	}
+	// The state timer is about to take this path away.
+	return l.cfg.OnStateTimeout == config.StateRevert
+}
+
+// askFirst reports whether delegation is to wait for a first request
+// (RFC 8231 section 5.8.2).
+func (db *DB) askFirst(l *lsp) bool {
+	return !l.installed.Up && l.needsPath() && (l.request.failure == "" || len(l.pending) > 0)
+}
+
+func (db *DB) seekPath(l *lsp) {
+	r := &l.request
+	if l.Holder != "" || !l.needsPath() {
+		db.cancelRequest(l)
+		*r = pathRequest{}
+		return
+	}
+	if r.epoch != db.epoch && r.to == nil {
+		r.attempts, r.due = 0, zeroTime // a PCE or the configuration has changed
+	}
+	r.epoch = db.epoch
+	if len(l.pending) > 0 || r.due.After(db.now) || r.to != nil && r.due.IsZero() {
+		return
+	}
+	if r.to != nil {
+		r.failure = "no reply from " + r.to.Name
+		db.toReview.add(l) // a delegation may have been waiting for this
+	}
+	p := db.nextToAsk(l)
+	if p == nil || r.attempts >= db.cfg.Limits.RequestAttempts {
+		if r.to != nil {
+			db.warnf(r.to, l, "no reply to %d path requests", r.attempts)
+		}
+		db.cancelRequest(l)
+		return
+	}
+	// RFC 5440 section 7.4.1: a request that is sent again keeps its ID.
+	if s := p.session; r.to != p {
+		db.cancelRequest(l)
+		s.lastRequest = max(1, s.lastRequest+1)
+		r.to, r.id, s.requests[s.lastRequest] = p, s.lastRequest, l
+	}
+	r.attempts, r.due, p.session.asks = r.attempts+1, zeroTime, append(p.session.asks, r.id)
+}
+
+// nextToAsk goes through the PCEs in turn, best first.
+func (db *DB) nextToAsk(l *lsp) *pce {
+	var able []*pce
+	for _, p := range db.ranking(l) {
+		switch s := p.session; {
+		case p.cfg.PathRequests == config.RequestNever:
+		case able == nil && (db.awaited(p) || s != nil && s.phase == SyncRunning && !s.settled()):
+			return nil
+		case s != nil && s.settled() && !s.overloaded:
+			able = append(able, p)
+		}
+	}
+	// Nor is a PCE asked while start-up waits for one to delegate to.
+	if able == nil || db.withheld(l) == "" && slices.ContainsFunc(db.ranking(l), db.awaited) && able[0].cfg.PathRequests != config.RequestFirst {
+		return nil
+	}
+	return able[l.request.attempts%len(able)]
+}
+
+// requestedType is SR only if the PCE said so, since a reply must match.
+func (s *session) requestedType() pcep.SetupType {
+	if s.SR() && s.Peer.Supports(pcep.SetupSR) {
+		return pcep.SetupSR
+	}
+	return pcep.SetupRSVP
+}
+
+// ask words l's request and starts its timer.
+func (db *DB) ask(p *pce, l *lsp) pcep.Message {
+	request := pcep.PathRequest{
+		RP:         &pcep.RP{ID: l.request.id, SetupType: p.session.requestedType()},
+		EndPoints:  &pcep.EndPoints{Source: db.source(l), Destination: l.Endpoint},
+		Attributes: l.cfg.Constraints.Attributes(),
+	}
+	if p.streaming() && p.shows(l) {
+		request.LSP = &pcep.LSP{PLSPID: l.ID, Name: l.Name, Administrative: true}
+		if p.session.Flags().Has(pcep.FlagDBVersion) && !p.session.EndMarker() {
+			request.LSP.DBVersion = p.versionAt(p.session.cursor) // stateful-pce-00 section 7.2.5: in each LSP object
+		}
+	}
+	l.request.due = db.now.Add(backoff(db.cfg.Timers.RequestTimeout, l.request.attempts, maxRequestWait))
+	db.schedule(l)
+	return &pcep.PCReq{Requests: []pcep.PathRequest{request}}
+}
+
+// cancelRequest withdraws l's outstanding request (RFC 5440 section 7.14).
+func (db *DB) cancelRequest(l *lsp) {
+	if r := &l.request; r.to != nil {
+		if s := r.to.session; !r.due.IsZero() {
+			s.send(&pcep.PCNtf{Groups: []pcep.NotificationGroup{{
+				RPs: []pcep.RP{{ID: r.id}}, Notifications: []pcep.Notification{{Code: pcep.NotifyPCCCancels}},
+			}}})
+		}
+		r.close()
+	}
+}
+
+func (r *pathRequest) close() {
+	delete(r.to.session.requests, r.id)
+	r.to, r.due = nil, zeroTime
+}
+
+// abandonRequests frees the LSPs that were waiting for a lost session.
+func (db *DB) abandonRequests(p *pce) {
+	waiting := lspSet{}
+	for _, l := range p.session.requests {
+		l.request.close()
+		waiting[l.ID] = l
+	}
+	db.toReview.add(waiting.sorted()...)
+	p.reviewUnheld = p.reviewUnheld || !p.session.settled()
+}
+
+func (db *DB) requestsFailed(p *pce, rps []pcep.RP, why string) {
+	for _, rp := range rps {
+		if l := p.session.requests[rp.ID]; l != nil {
+			l.request.close()
+			db.requestFailed(l, p.Name+": "+why)
+		}
+	}
+}
+
+func (db *DB) requestFailed(l *lsp, why string) {
+	r := &l.request
+	r.failure, r.due = why, db.now.Add(backoff(db.cfg.Timers.RequestTimeout, r.attempts, maxRequestWait))
+	db.warnf(nil, l, "path request %d of %d failed: %s", r.attempts, db.cfg.Limits.RequestAttempts, why)
+	db.toReview.add(l)
+}
+
+func (db *DB) reply(p *pce, r *pcep.PathReply) {
+	s := p.session
+	if r.RP == nil {
+		db.warnf(p, nil, "bad reply: %v", r.Err)
+		s.send(pcep.NewPCErr(r.Err.Code))
+		return
+	}
+	l := s.requests[r.RP.ID]
+	if l == nil {
+		db.unknownReply(p, r.RP.ID)
+		return
+	}
+	l.request.close()
+	err := r.Err
+	if err == nil && (r.NoPath != nil || len(r.Paths) == 0) {
+		r.NoPath = cmp.Or(r.NoPath, &pcep.NoPath{})
+		db.requestFailed(l, fmt.Sprintf("%s found no path: %s", p.Name, r.Reason()))
+		db.announce(l, 0, nil) // RFC 8231 section 5.8.1
+		return
+	}
+	intent := Intent{By: p.Name, Computed: true, Constraints: constraintsDigest(l)}
+	for i := 0; err == nil && i < min(len(r.Paths), maxPaths); i++ {
+		ero := r.Paths[i].ERO
+		if intent.Paths, err = append(intent.Paths, pcep.Path{ERO: ero}), checkERO(p, ero, s.requestedType()); ero.IsSR() {
+			intent.SetupType = pcep.SetupSR
+		}
+	}
+	if b, _ := encode(pcep.Report{}, intent.Paths); err == nil && (len(b) > maxIntentBytes || len(intent.Paths[0].ERO) == 0) {
+		err = pcep.Errorf(pcep.CodeUnacceptable, "the path is empty or too long")
+	}
+	if err == nil {
+		db.propose(l, change{intent: intent})
+		return
+	}
+	db.requestFailed(l, fmt.Sprintf("bad reply from %s: %s", p.Name, err.Detail))
+	if m := replyError(r.RP.ID, err.Code); err.Code == pcep.CodeMismatchedPST {
+		db.closeSession(p, pcep.CloseNoExplanation, err.Error(), m) // RFC 8408 section 5
+	} else if err.Code != pcep.CodeUnacceptable {
+		s.send(m)
+	}
+}
+
+func replyError(id pcep.RequestID, code pcep.ErrorCode) *pcep.PCErr {
+	m := pcep.NewPCErr(code)
+	m.Groups[0].RPs = []pcep.RP{{ID: id}}
+	return m
+}
+
+func (db *DB) unknownReply(p *pce, id pcep.RequestID) {
+	s := p.session
+	if id != 0 && id <= s.lastRequest {
+		return // late or repeated, and to be discarded silently
+	}
+	db.warnf(p, nil, "the PCE replied to request %d, which was never made", id)
+	s.unknownReplies = append(slices.DeleteFunc(s.unknownReplies, func(t time.Time) bool { return db.now.Sub(t) >= time.Minute }), db.now)
+	if s.send(replyError(id, pcep.CodeUnknownRequest)); len(s.unknownReplies) >= maxUnknownReplies {
+		db.closeSession(p, pcep.CloseUnknownRequests, "the PCE sent too many replies to unknown requests", s.plain...)
+	}
+}

@@ -1,0 +1,140 @@
+package lsp
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+
+	"github.com/pccd/pccd/pkg/config"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// Reload applies the difference between cfg and the present configuration, or
+// returns an error and changes nothing. It returns the PCEs whose sessions
+// cannot carry on, which it counts as down; the owner must close them.
+func (db *DB) Reload(cfg *config.Config) (reset []string, err error) {
+	for _, want := range cfg.LSPs {
+		if l := db.byName[want.Name]; l != nil && l.isInitiated() {
+			return nil, fmt.Errorf("LSP %s: the name is in use by an LSP that PCE %s initiated", want.Name, l.Creator)
+		}
+	}
+	if len(db.lsps)+len(cfg.LSPs) > int(pcep.MaxPLSPID) {
+		return nil, fmt.Errorf("%d LSPs may not fit in the PLSP-IDs that are free", len(cfg.LSPs))
+	}
+	for _, p := range db.pces {
+		i := slices.IndexFunc(cfg.PCEs, func(c config.PCE) bool { return c.Name == p.Name })
+		if i < 0 || !sameSession(db.cfg, p.cfg, cfg, &cfg.PCEs[i]) {
+			reset = append(reset, p.Name)
+			db.SessionDown(p.Name)
+		}
+	}
+	db.configure(cfg)
+	return reset, nil
+}
+
+func sameSession(oldCfg *config.Config, old *config.PCE, cfg *config.Config, p *config.PCE) bool {
+	return old.Target() == p.Target() && old.SourceAddress == p.SourceAddress && encodingOf(old) == encodingOf(p) &&
+		reflect.DeepEqual(advertised(oldCfg, old), advertised(cfg, p))
+}
+
+func encodingOf(p *config.PCE) string {
+	return fmt.Sprintf("%v sr=%t associations=%t nai=%t", p.Dialect, p.Capabilities.SegmentRouting, p.Send.Associations, p.Send.NAI)
+}
+
+func (db *DB) configure(cfg *config.Config) {
+	old := db.cfg
+	db.cfg, db.metaDirty = cfg, true
+	db.epoch++
+	db.configurePCEs()
+
+	wanted := make(map[string]*config.LSP, len(cfg.LSPs))
+	for i := range cfg.LSPs {
+		wanted[cfg.LSPs[i].Name] = &cfg.LSPs[i]
+	}
+	resteer := old.Dataplane.HostRoute != cfg.Dataplane.HostRoute || !reflect.DeepEqual(old.Steering, cfg.Steering)
+	for _, l := range db.lsps.sorted() {
+		if !l.Removed {
+			db.configureLSP(l, wanted[l.Name], resteer, old.Dataplane.EROLabels != cfg.Dataplane.EROLabels)
+		}
+		db.toPublish.add(l)
+	}
+	for i := range cfg.LSPs {
+		want := &cfg.LSPs[i]
+		if db.byName[want.Name] != nil {
+			continue
+		}
+		id, ok := db.allocateID()
+		if !ok {
+			db.warnf(nil, nil, "no PLSP-ID is free for %s and the LSPs after it", want.Name)
+			return
+		}
+		l := &lsp{cfg: want, Record: Record{ID: id, Name: want.Name, Endpoint: want.Endpoint, Group: want.Group}}
+		db.insert(l)
+		db.changed(l)
+	}
+}
+
+func (db *DB) configurePCEs() {
+	var pces []*pce
+	for i := range db.cfg.PCEs {
+		cfg := &db.cfg.PCEs[i]
+		p := db.pce(cfg.Name)
+		if p == nil {
+			p = db.newPCE(PCERecord{Name: cfg.Name, Encoding: encodingOf(cfg)})
+		}
+		// The same version would stand for reports that read differently.
+		if encoding := encodingOf(cfg); p.Encoding != encoding {
+			p.Encoding, p.Unsynced = encoding, true
+			p.advance()
+		}
+		p.cfg, pces = cfg, append(pces, p)
+	}
+	for _, gone := range db.pces {
+		if slices.Contains(pces, gone) {
+			continue
+		}
+		maps.Copy(db.unheld, gone.held)
+		for _, s := range slices.Clone(gone.log) {
+			if !s.stale {
+				gone.drop(s)
+				db.changed(s.lsp)
+			}
+		}
+	}
+	slices.SortStableFunc(pces, func(a, b *pce) int { return cmp.Compare(a.cfg.Priority, b.cfg.Priority) })
+	db.pces = pces
+}
+
+func (db *DB) configureLSP(l *lsp, want *config.LSP, resteer, repath bool) {
+	group := l.Group
+	switch {
+	case l.isInitiated() && want != nil:
+		db.warnf(nil, l, "removed the PCE-initiated LSP, as the configuration now has one of its name")
+		db.remove(l)
+		return
+	case l.isInitiated():
+		// It follows its PCE from group to group.
+		if p := db.pce(cmp.Or(l.Holder, l.Creator)); p != nil {
+			group = p.cfg.Group
+		}
+		l.reprogram = l.reprogram || resteer || repath
+	case want == nil || want.Endpoint != l.Endpoint:
+		db.infof(nil, l, "removed from the configuration, or given another endpoint")
+		db.remove(l)
+		return
+	default:
+		if !reflect.DeepEqual(l.cfg, want) {
+			db.cancelRequest(l)
+			l.reprogram = true
+		}
+		l.cfg, group, l.reprogram = want, want.Group, l.reprogram || repath
+	}
+	if l.Group != group {
+		l.Group = group
+		db.changed(l)
+	}
+	db.toProgram.add(l)
+	db.toReview.add(l)
+}

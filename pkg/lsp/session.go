@@ -1,0 +1,234 @@
+package lsp
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/pccd/pccd/pkg/config"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+type pce struct {
+	view
+	cfg      *config.PCE
+	session  *session // nil while down
+	held     lspSet
+	seen     bool // it has had a session since start-up
+	counters Counters
+	closing  *Output
+
+	// Reviews owed, which are made once a batch however often they are asked for.
+	reviewHeld, reviewUnheld, reviewOthers bool
+}
+
+type session struct {
+	pcep.Negotiated
+	syncState
+	outbox
+	readySince      time.Time // synchronized and not overloaded since
+	overloaded      bool
+	overloadedUntil time.Time
+	refused         map[pcep.PLSPID]refusal
+	requests        map[pcep.RequestID]*lsp
+	lastRequest     pcep.RequestID
+	unknownReplies  []time.Time
+}
+
+func (db *DB) newPCE(record PCERecord) *pce {
+	if record.Seq = max(record.Seq, 1); record.DownSince.IsZero() {
+		record.DownSince = db.now
+	}
+	return &pce{view: view{PCERecord: record, dirty: true}, held: lspSet{}}
+}
+
+// Open returns the Open message for a PCE's next session, less its SID. It is
+// to be called between batches.
+func (db *DB) Open(name string) pcep.Open {
+	p := db.pce(name)
+	if p == nil {
+		return pcep.Open{}
+	}
+	open := advertised(db.cfg, p.cfg)
+	switch {
+	case !p.cfg.Capabilities.DBVersion || p.Told == 0:
+	case p.Unsynced || p.Floor > p.Told || p.dirty:
+		// RFC 8232 sections 3.2 and 4.2: this forces a full synchronization.
+		open.Flags &^= pcep.FlagDeltaSync
+	default:
+		open.DBVersion = p.Version
+	}
+	return open
+}
+
+// advertised is the part of the Open that follows from the configuration.
+func advertised(cfg *config.Config, p *config.PCE) pcep.Open {
+	can, second := p.Capabilities, config.Duration(time.Second)
+	open := pcep.Open{Keepalive: uint8(p.Keepalive / second), DeadTimer: uint8(p.DeadTimer / second), Stateful: can.Stateful}
+	for flag, set := range map[pcep.StatefulFlags]bool{
+		pcep.FlagUpdate: can.Update, pcep.FlagInitiate: can.Initiate,
+		pcep.FlagDBVersion: can.DBVersion, pcep.FlagDeltaSync: can.IncrementalSync,
+		pcep.FlagTriggeredResync: can.TriggeredResync, pcep.FlagTriggeredInitial: can.TriggeredInitialSync,
+	} {
+		if set {
+			open.Flags |= flag
+		}
+	}
+	if p.Dialect == pcep.Draft {
+		if can.Initiate {
+			seconds := math.Ceil(time.Duration(cfg.Timers.CleanupTimeout).Seconds())
+			open.Cleanup = new(uint32(min(seconds, math.MaxUint32-1))) // the top value is reserved
+		}
+		return open
+	}
+	if open.SetupTypes = []pcep.SetupType{pcep.SetupRSVP}; can.Stateful {
+		open.SpeakerID = cfg.SpeakerID
+	}
+	if can.SegmentRouting {
+		open.SetupTypes = append(open.SetupTypes, pcep.SetupSR)
+		open.SR = &pcep.SRCapability{ResolvesNAI: true, MSD: p.Policy.MaxSIDDepth}
+		if p.Send.LegacySRCapability {
+			open.LegacySR = open.SR
+		}
+		if p.Send.Associations && can.Stateful {
+			open.AssociationTypes, open.SRPolicy = []pcep.AssociationType{pcep.AssociationSRPolicy}, new(uint32(0))
+		}
+	}
+	return open
+}
+
+// SessionUp starts a session that was opened with the result of Open.
+func (db *DB) SessionUp(name string, negotiated pcep.Negotiated) {
+	p := db.pce(name)
+	if p == nil {
+		return
+	}
+	db.SessionDown(name)
+	p.seen, p.closing, p.reviewHeld, p.reviewUnheld = true, nil, true, true
+	p.session = &session{
+		Negotiated: negotiated, outbox: outbox{answers: map[pcep.PLSPID][]*answer{}},
+		refused: map[pcep.PLSPID]refusal{}, requests: map[pcep.RequestID]*lsp{},
+	}
+	if p.cfg.Capabilities.SegmentRouting && !negotiated.SR() {
+		db.warnf(p, nil, "the PCE does not support Segment Routing; paths are reported to it as label subobjects")
+	}
+	db.planSync(p)
+}
+
+// SessionDown starts the timers of a lost session. Forwarding is not touched.
+func (db *DB) SessionDown(name string) {
+	p := db.pce(name)
+	if p == nil || p.session == nil {
+		return
+	}
+	db.abandonRequests(p)
+	if p.DownSince.IsZero() {
+		p.DownSince, p.dirty = db.now, true
+	}
+	p.session, p.reviewHeld = nil, true
+}
+
+// closeSession ends a session from this side, after lastWords.
+func (db *DB) closeSession(p *pce, reason pcep.CloseReason, detail string, lastWords ...pcep.Message) {
+	p.closing = &Output{PCE: p.Name, Messages: lastWords, Close: reason, Detail: detail}
+	db.SessionDown(p.Name)
+}
+
+// fatal sends an error upon which the RFCs have the session closed.
+func (db *DB) fatal(p *pce, srp *pcep.SRP, err *pcep.Error) {
+	db.closeSession(p, pcep.CloseNoExplanation, err.Error(), p.errorMessage(srp, err.Code))
+}
+
+// Receive handles a message from a PCE.
+func (db *DB) Receive(name string, m pcep.Message) {
+	p := db.pce(name)
+	if p == nil || p.session == nil {
+		return
+	}
+	// Any request can end the session.
+	switch m := m.(type) {
+	case *pcep.PCUpd:
+		for i := 0; i < len(m.Requests) && p.session != nil; i++ {
+			db.update(p, &m.Requests[i])
+		}
+	case *pcep.PCInitiate:
+		for i := 0; i < len(m.Requests) && p.session != nil; i++ {
+			db.initiate(p, &m.Requests[i])
+		}
+	case *pcep.PCRep:
+		for i := 0; i < len(m.Replies) && p.session != nil; i++ {
+			db.reply(p, &m.Replies[i])
+		}
+	case *pcep.PCNtf:
+		for _, g := range m.Groups {
+			db.notified(p, g)
+		}
+	case *pcep.PCErr:
+		db.errorReceived(p, m)
+	default:
+		db.warnf(p, nil, "the PCE sent %T, which only a PCC may send", m)
+		p.session.send(pcep.NewPCErr(pcep.CodeNoCapability))
+	}
+}
+
+func (db *DB) notified(p *pce, g pcep.NotificationGroup) {
+	s := p.session
+	if g.Err != nil {
+		db.warnf(p, nil, "bad notification: %v", g.Err)
+		s.send(pcep.NewPCErr(g.Err.Code))
+		return
+	}
+	for _, n := range g.Notifications {
+		switch n.Code {
+		case pcep.NotifyOverloaded:
+			db.warnf(p, nil, "the PCE is overloaded")
+			s.overloaded, s.overloadedUntil, p.reviewHeld = true, time.Time{}, true
+			if n.Duration > 0 {
+				s.overloadedUntil = db.now.Add(time.Duration(n.Duration) * time.Second)
+			}
+			db.requestsFailed(p, g.RPs, "the PCE is overloaded")
+		case pcep.NotifyNotOverloaded:
+			db.endOverload(p)
+		case pcep.NotifyPCECancels:
+			db.requestsFailed(p, g.RPs, "the PCE cancelled the request")
+		case pcep.NotifyResourceLimit:
+			db.warnf(p, nil, "the PCE has no room for more of this router's LSPs")
+			p.Unsynced, p.dirty = true, true
+		default:
+		}
+	}
+}
+
+func (db *DB) endOverload(p *pce) {
+	if s := p.session; s.overloaded {
+		db.infof(p, nil, "the PCE is no longer overloaded")
+		s.overloaded, s.overloadedUntil = false, time.Time{}
+		db.becameReady(p)
+	}
+}
+
+func (db *DB) becameReady(p *pce) {
+	p.session.readySince, p.reviewUnheld = db.now, true
+	p.reviewOthers = p.reviewOthers || db.cfg.Timers.RevertHold == 0
+	db.epoch++
+	for _, other := range db.pces {
+		other.reviewHeld = other.reviewHeld || other.session != nil && other.session.overloaded
+	}
+}
+
+func (db *DB) errorReceived(p *pce, m *pcep.PCErr) {
+	var about *lsp
+	for _, g := range m.Groups {
+		db.requestsFailed(p, g.RPs, fmt.Sprint(&pcep.PCErr{Groups: []pcep.ErrorGroup{g}}))
+		if g.LSP != nil {
+			about = db.lookup(p, g.LSP.PLSPID)
+		}
+		for _, e := range g.Errors {
+			// The PCE has dropped a report, so its copy no longer matches its version.
+			if e.Code.Type == pcep.CodeReportRejected.Type || e.Code == pcep.CodeDBVersionMissing {
+				p.Unsynced, p.dirty, p.session.confirming = true, true, false
+			}
+		}
+	}
+	db.warnf(p, about, "the PCE sent %v", m)
+}

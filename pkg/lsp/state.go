@@ -1,0 +1,94 @@
+package lsp
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// State is what survives a restart. From [DB.Commit], LSPs holds only the
+// records that changed.
+type State struct {
+	Origin Origin // for New only
+	LastID pcep.PLSPID
+	// Lost is when earlier state was found missing, while routes from before
+	// then are still being kept.
+	Lost   time.Time
+	PCEs   []PCERecord
+	LSPs   []Record
+	Forget []pcep.PLSPID // from Commit only: records to delete
+}
+
+// Origin says how far a State can be trusted.
+type Origin uint8
+
+// The origins of a State.
+const (
+	Fresh  Origin = iota // there was none
+	Intact               // it is the last one written
+	// Superseded means that a later state existed and is lost, so version
+	// numbers that follow this one's may have been used.
+	Superseded
+)
+
+// Record is the stored part of an LSP.
+type Record struct {
+	ID       pcep.PLSPID
+	Name     string
+	Source   netip.Addr // if a PCE chose it
+	Endpoint netip.Addr
+	Creator  string // the PCE that initiated it; empty if it is configured
+	Group    string // empty if all groups may see it
+	Removed  bool
+	Intent
+
+	Holder       string    // the PCE it is delegated to
+	Pinned       bool      // the holder asked for it, and keeps it whatever its rank
+	Revoked      bool      // by the operator
+	Uncontrolled time.Time // the start of the state or cleanup timer
+	// Cleanup is the timeout negotiated with the last holder, if any.
+	Cleanup *time.Duration
+
+	Digest    uint64     // of the report that Sightings refer to
+	Sightings []Sighting // in a State only
+}
+
+// Intent is what a PCE has set on an LSP. The zero Intent is none.
+type Intent struct {
+	By        string // the PCE
+	Paths     []pcep.Path
+	SetupType pcep.SetupType
+	AdminDown bool
+	// Computed marks the answer to a path request, which is the PCC's own and
+	// has no timeout. Constraints is a digest of what was asked.
+	Computed    bool
+	Constraints uint64
+	// What a PCE-initiated LSP came with, to be reported back.
+	Extensions pcep.Extensions
+	Color      pcep.Color
+}
+
+// Sighting is the last change of an LSP in one PCE's view.
+type Sighting struct {
+	PCE       string
+	Seq       uint64
+	Delegated bool
+	Removed   bool
+}
+
+// PCERecord is the stored part of a PCE. Each PCE has its own view of the
+// database, whose changes are counted by Seq, which never wraps.
+type PCERecord struct {
+	Name    string
+	Seq     uint64
+	Version pcep.DBVersion // at Seq; 0 before the first synchronization
+	Told    uint64         // no later Seq has been sent
+	Floor   uint64         // the history is whole from here on
+	// Unsynced means that the PCE's copy cannot be trusted, whatever its version.
+	Unsynced bool
+	// Encoding sums up the settings that shape reports.
+	Encoding  string
+	DownSince time.Time      // zero while the session is up
+	Cleanup   *time.Duration // as last negotiated, if it was
+}

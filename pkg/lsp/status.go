@@ -1,0 +1,173 @@
+package lsp
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// Status describes an LSP.
+type Status struct {
+	ID               pcep.PLSPID
+	Name             string
+	Source, Endpoint netip.Addr
+	Creator          string // the PCE that initiated it, if one did
+	Group            string
+	Color            pcep.Color
+	Up               bool
+	Reason           string // why it is down
+	Holder           string
+	Undelegated      string // why it has no holder
+	Paths            []pcep.ERO
+	PathBy           string // the PCE that set or computed Paths; empty if they are configured
+	Computed         bool
+	LastRefusal      string // since the last change that was made
+	Timers           []Timer
+}
+
+// Timer is a timer that is running.
+type Timer struct {
+	Name string // its key in the configuration, where it has one
+	Left time.Duration
+}
+
+// PCEStatus describes a PCE.
+type PCEStatus struct {
+	Name       string
+	Session    *pcep.Negotiated // nil while down
+	Sync       SyncState
+	SyncMode   SyncMode
+	Overloaded bool
+	Version    pcep.DBVersion // of its view; 0 before the first synchronization
+	Delegated  int
+	Counters   Counters
+	Timers     []Timer
+}
+
+// Names returns the names of all LSPs, by PLSP-ID.
+func (db *DB) Names() []string {
+	names := make([]string, 0, len(db.byName))
+	for _, l := range db.lsps.sorted() {
+		if !l.Removed {
+			names = append(names, l.Name)
+		}
+	}
+	return names
+}
+
+// Name returns the name of the LSP with a PLSP-ID, or "".
+func (db *DB) Name(id pcep.PLSPID) string {
+	if l := db.lsps[id]; l != nil {
+		return l.Name
+	}
+	return ""
+}
+
+// LSP describes one LSP.
+func (db *DB) LSP(name string) (Status, error) {
+	l, err := db.named(name)
+	if err != nil {
+		return Status{}, err
+	}
+	s := Status{
+		ID: l.ID, Name: l.Name, Source: db.source(l), Endpoint: l.Endpoint, Creator: l.Creator, Group: l.Group,
+		Color: l.policy(l.Intent).Color, Up: l.installed.Up, Holder: l.Holder,
+		PathBy: l.By, Computed: l.Computed, LastRefusal: l.lastRefusal,
+	}
+	for _, path := range l.paths(l.Intent) {
+		s.Paths = append(s.Paths, path.ERO)
+	}
+	if !s.Up {
+		s.Reason = db.downReason(l)
+	}
+	if p := db.pce(l.Holder); p != nil {
+		db.addTimer(&s.Timers, "delegation-timeout", db.delegationDeadline(p))
+	} else {
+		s.Undelegated = db.undelegatedReason(l)
+		for _, p := range db.ranking(l) {
+			if p.session != nil {
+				db.addTimer(&s.Timers, "refusal-backoff", p.session.refused[l.ID].until)
+			}
+		}
+	}
+	db.addTimer(&s.Timers, "state-timeout", db.stateDeadline(l))
+	db.addTimer(&s.Timers, "cleanup-timeout", db.cleanupDeadline(l))
+	db.addTimer(&s.Timers, "request-timeout", l.request.due)
+	return s, nil
+}
+
+func (db *DB) addTimer(timers *[]Timer, name string, deadline time.Time) {
+	if deadline.After(db.now) {
+		*timers = append(*timers, Timer{name, deadline.Sub(db.now)})
+	}
+}
+
+func (db *DB) downReason(l *lsp) string {
+	switch r := l.request; {
+	case l.shutdown():
+		return "shut down in the configuration"
+	case l.AdminDown:
+		return "shut down by PCE " + l.By
+	case l.hasPath():
+		return l.installed.Reason
+	case r.failure != "" && r.to == nil && r.attempts >= db.cfg.Limits.RequestAttempts:
+		return fmt.Sprintf("%s; gave up after %d attempts, until a reload or a PCE's return", r.failure, r.attempts)
+	case r.failure != "":
+		return r.failure
+	case r.to != nil:
+		return "waiting for a path from PCE " + r.to.Name
+	case l.By != "":
+		return "PCE " + l.By + " gave it an empty path"
+	}
+	return "no path is configured, and no PCE has supplied one"
+}
+
+func (db *DB) undelegatedReason(l *lsp) string {
+	if why := db.withheld(l); why != "" {
+		return why
+	}
+	var reasons []string
+	for _, p := range db.ranking(l) {
+		why := db.unfit(p, l)
+		if db.awaited(p) {
+			return "start-up is waiting for " + p.Name
+		}
+		if why == "" {
+			return "a path is being requested first"
+		}
+		reasons = append(reasons, p.Name+" "+why)
+	}
+	if reasons == nil {
+		return "no PCE is allowed to have it"
+	}
+	return strings.Join(reasons, "; ")
+}
+
+// PCEs describes the PCEs, best first.
+func (db *DB) PCEs() []PCEStatus {
+	list := make([]PCEStatus, len(db.pces))
+	for i, p := range db.pces {
+		status := PCEStatus{Name: p.Name, Version: p.Version, Delegated: len(p.held), Counters: p.counters}
+		if s := p.session; s != nil {
+			status.Session, status.Sync, status.SyncMode, status.Overloaded = &s.Negotiated, s.phase, s.mode, s.overloaded
+			db.addTimer(&status.Timers, "overload", s.overloadedUntil)
+		}
+		if len(p.held) > 0 {
+			db.addTimer(&status.Timers, "delegation-timeout", db.delegationDeadline(p))
+		}
+		for _, worse := range db.pces[i+1:] {
+			if len(worse.held) > 0 && worse.cfg.Group == p.cfg.Group {
+				db.addTimer(&status.Timers, "revert-hold", db.revertDeadline(p))
+				break
+			}
+		}
+		if db.awaited(p) {
+			db.addTimer(&status.Timers, "startup-wait", db.startupEnd())
+		}
+		list[i] = status
+	}
+	return list
+}

@@ -1,0 +1,157 @@
+package lsp
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+const storeRetry = time.Second
+
+// storage tracks what the store lacks.
+type storage struct {
+	dirty     map[pcep.PLSPID]struct{}
+	metaDirty bool
+	undo      []func() // reverses the PCE requests made since the last commit
+	storeErr  error
+	retryAt   time.Time
+	lost      time.Time
+	swept     bool
+}
+
+func (db *DB) restore(stored State) {
+	db.lastID, db.lost, db.metaDirty = stored.LastID, db.notAfterNow(stored.Lost), true
+	if stored.Origin != Intact {
+		db.lost = db.now
+	}
+	for _, record := range stored.PCEs {
+		record.DownSince = db.notAfterNow(record.DownSince)
+		db.pces = append(db.pces, db.newPCE(record))
+	}
+	for _, record := range stored.LSPs {
+		l := &lsp{Record: record}
+		l.Sightings, l.Uncontrolled = nil, db.notAfterNow(l.Uncontrolled)
+		for _, s := range record.Sightings {
+			if p := db.pce(s.PCE); p != nil {
+				p.enter(&sighting{lsp: l, view: &p.view, seq: s.Seq, delegated: s.Delegated, removed: s.Removed})
+			}
+		}
+		if db.lsps[l.ID] = l; !l.Removed {
+			db.insert(l)
+		}
+		db.toPublish.add(l)
+	}
+	for _, p := range db.pces {
+		slices.SortFunc(p.log, func(a, b *sighting) int { return cmp.Compare(a.seq, b.seq) })
+		p.compact()
+	}
+	db.configure(db.cfg)
+	if stored.Origin == Superseded {
+		for _, p := range db.pces {
+			db.leap(p, 0)
+		}
+	}
+}
+
+// notAfterNow keeps a clock that was set back from stretching a timer.
+func (db *DB) notAfterNow(t time.Time) time.Time {
+	if t.After(db.now) {
+		return db.now
+	}
+	return t
+}
+
+// Commit numbers the batch's changes and returns what must be stored before
+// Outputs is called, or nil if nothing need be.
+func (db *DB) Commit() *State {
+	for _, l := range db.toPublish.take() {
+		db.publish(l)
+	}
+	for _, p := range db.pces {
+		db.startSync(p)
+		db.trimHistory(p)
+	}
+	anything := db.metaDirty || len(db.dirty) > 0 || slices.ContainsFunc(db.pces, func(p *pce) bool { return p.dirty })
+	if !anything || db.storeErr != nil && db.now.Before(db.retryAt) {
+		db.undo = nil
+		return nil
+	}
+	state := &State{LastID: db.lastID, Lost: db.lost}
+	for _, p := range db.pces {
+		record := p.PCERecord
+		if p.streaming() {
+			record.Told = p.Seq // Outputs may go this far
+		}
+		state.PCEs = append(state.PCEs, record)
+	}
+	for _, id := range slices.Sorted(maps.Keys(db.dirty)) {
+		l := db.lsps[id]
+		if l == nil {
+			state.Forget = append(state.Forget, id)
+			continue
+		}
+		record := l.Record
+		if l.Removed {
+			record.Intent = Intent{}
+		}
+		for _, s := range l.sightings {
+			record.Sightings = append(record.Sightings, Sighting{s.view.Name, s.seq, s.delegated, s.removed})
+		}
+		state.LSPs = append(state.LSPs, record)
+	}
+	return state
+}
+
+// Stored takes the outcome of writing Commit's result. If that failed, the
+// batch's PCE requests are refused after all; Stored then returns true, and
+// Forwarding has the changes that reverse them. Until a write succeeds,
+// requests that would have to be stored are refused at once.
+func (db *DB) Stored(err error) (undone bool) {
+	undo := db.undo
+	db.undo = nil
+	if err == nil {
+		if db.storeErr != nil {
+			db.infof(nil, nil, "state is being stored again")
+		}
+		db.storeErr, db.metaDirty, db.dirty = nil, false, map[pcep.PLSPID]struct{}{}
+		for _, p := range db.pces {
+			p.dirty, p.leapt = false, false
+		}
+		return false
+	}
+	if db.storeErr == nil {
+		db.warnf(nil, nil, "cannot store state: %v; forwarding goes on, but PCEs' changes are refused until it can", err)
+	}
+	db.storeErr, db.retryAt = err, db.now.Add(storeRetry)
+	for _, reverse := range slices.Backward(undo) {
+		reverse()
+	}
+	return len(undo) > 0
+}
+
+// StoreError returns why state cannot be stored at present, or nil.
+func (db *DB) StoreError() error { return db.storeErr }
+
+// checkStore returns the refusal for a request that would have to be stored.
+func (db *DB) checkStore() *pcep.Error {
+	if db.storeErr == nil {
+		return nil
+	}
+	return pcep.Errorf(pcep.CodeInternal, "state cannot be stored: %v", db.storeErr)
+}
+
+// SweepDue returns true, once, when routes found at start-up that no LSP
+// wants should go. That is at once, unless the state that would explain them
+// was lost: then the PCEs get the cleanup timeout to bring their LSPs back.
+func (db *DB) SweepDue() bool {
+	if db.swept || !db.lost.IsZero() && !db.due(db.sweepDeadline()) {
+		return false
+	}
+	db.swept, db.metaDirty, db.lost = true, db.metaDirty || !db.lost.IsZero(), time.Time{}
+	return true
+}
+
+func (db *DB) sweepDeadline() time.Time { return db.deadline(db.lost, db.cfg.Timers.CleanupTimeout) }

@@ -1,0 +1,156 @@
+package lsp
+
+import "github.com/pccd/pccd/pkg/pcep"
+
+// SyncState is how far a session's State Synchronization has come.
+type SyncState string
+
+// The states of synchronization.
+const (
+	SyncStateless SyncState = "stateless"
+	SyncWaiting   SyncState = "waiting-for-trigger"
+	SyncRunning   SyncState = "in-progress"
+	SyncDone      SyncState = "done"
+)
+
+// SyncMode is how a session was last synchronized.
+type SyncMode string
+
+// The modes of RFC 8232.
+const (
+	SyncFull        SyncMode = "full"
+	SyncIncremental SyncMode = "incremental"
+	SyncSkipped     SyncMode = "skipped"
+)
+
+type syncState struct {
+	phase  SyncState
+	mode   SyncMode
+	cursor uint64 // the PCE has been sent the view up to here, or will have by the marker
+
+	starting   bool        // the snapshot is to be taken at the end of this batch
+	snapshot   []statement // what is left of it
+	triggers   []*pcep.SRP // the requests that it answers
+	confirming bool        // Unsynced is cleared once the whole of it has arrived
+}
+
+// streaming reports whether the session is being sent the view.
+func (p *pce) streaming() bool {
+	return p.session != nil && (p.session.phase == SyncRunning || p.session.phase == SyncDone)
+}
+
+// settled reports whether the session's first synchronization is behind it.
+func (s *session) settled() bool { return !s.readySince.IsZero() }
+
+// planSync chooses between skipping, an incremental and a full
+// synchronization (RFC 8232 sections 3.2, 4.2 and 5.2).
+func (db *DB) planSync(p *pce) {
+	s := p.session
+	if !s.Stateful() {
+		s.phase = SyncStateless
+		db.becameReady(p)
+		return
+	}
+	ours, theirs := s.Local.DBVersion, s.Peer.DBVersion
+	seq, sent := p.seqOf(theirs)
+	both := ours != 0 && theirs != 0
+	switch {
+	case both && ours == theirs:
+		s.mode = SyncSkipped
+	case both && s.Flags().Has(pcep.FlagDBVersion|pcep.FlagDeltaSync):
+		s.mode = SyncIncremental
+	default:
+		s.mode = SyncFull
+	}
+	if theirs != 0 && !sent && p.cfg.Capabilities.DBVersion {
+		db.warnf(p, nil, "the PCE has LSP-DB version %d, which this database never sent it; versions start afresh, with a full synchronization", theirs)
+		db.leap(p, theirs)
+	}
+	s.phase, s.cursor = SyncWaiting, seq
+	if s.mode == SyncSkipped || !s.Flags().Has(pcep.FlagTriggeredInitial) {
+		db.beginSync(p, nil)
+	}
+}
+
+// beginSync is the point from which the PCE counts as back.
+func (db *DB) beginSync(p *pce, trigger *pcep.SRP) {
+	s := p.session
+	if s.mode != SyncFull && (s.cursor < max(p.Floor, 1) || p.Unsynced) {
+		// The PCE expects less than everything, so it must be told, and the
+		// next Open must offer no version.
+		p.Unsynced, p.dirty = true, true
+		db.fatal(p, trigger, pcep.Errorf(pcep.CodeCannotSync, "the changes since the PCE's LSP-DB version %d are not known", s.Peer.DBVersion))
+		return
+	}
+	p.DownSince, p.Cleanup, p.dirty, p.reviewUnheld = zeroTime, nil, true, true
+	if cleanup, ok := s.Cleanup(); ok {
+		p.Cleanup = &cleanup
+	}
+	if s.mode == SyncSkipped {
+		db.finishSync(p)
+		return
+	}
+	if s.phase, s.starting = SyncRunning, true; trigger != nil {
+		s.triggers = append(s.triggers, trigger)
+	}
+}
+
+// startSync takes the snapshot, once the batch's delegations are in the view.
+func (db *DB) startSync(p *pce) {
+	s := p.session
+	if s == nil || !s.starting {
+		return
+	}
+	if p.Version == 0 {
+		p.Version, p.Floor = 1, p.Seq
+	}
+	entries := p.log
+	if s.mode == SyncIncremental {
+		entries = p.after(s.cursor)
+	}
+	s.starting, s.snapshot, s.cursor, p.Told = false, nil, p.Seq, p.Seq
+	for _, e := range entries {
+		if !e.stale && (!e.removed || s.mode == SyncIncremental) {
+			s.snapshot = append(s.snapshot, db.statement(&p.view, e.lsp))
+		}
+	}
+	// Every report of a synchronization bears its final version. A PCE that
+	// got only some knows so by the missing marker; where there is no marker,
+	// or the end is far off, remember it here as well.
+	s.confirming = len(s.snapshot) >= window || !s.EndMarker() && len(s.snapshot) > 1
+	p.Unsynced, p.dirty = s.confirming, true
+}
+
+func (db *DB) finishSync(p *pce) {
+	s := p.session
+	s.phase, s.snapshot, s.triggers = SyncDone, nil, nil
+	db.infof(p, nil, "state synchronization: %s", s.mode)
+	if !s.settled() {
+		db.becameReady(p)
+	}
+}
+
+// Delivered says that the Output with Confirm has reached the PCE's host.
+func (db *DB) Delivered(name string) {
+	if p := db.pce(name); p != nil && p.session != nil && p.session.confirming && p.session.phase == SyncDone {
+		p.Unsynced, p.dirty, p.session.confirming = false, true, false
+	}
+}
+
+// trigger handles a PCUpd with the SYNC flag (RFC 8232 sections 5.2 and 6.2).
+func (db *DB) trigger(p *pce, r *pcep.LSPRequest) {
+	s, id := p.session, r.LSP.PLSPID
+	switch {
+	case s.phase == SyncWaiting && id == 0:
+		db.beginSync(p, r.SRP)
+	case s.phase == SyncWaiting || !s.Flags().Has(pcep.FlagTriggeredResync):
+		db.refuse(p.expect(r), pcep.Errorf(pcep.CodeTriggerNotAdvertised, "a synchronization trigger was not negotiated"))
+	case id == 0:
+		s.mode = SyncFull
+		db.beginSync(p, r.SRP)
+	default:
+		a := p.expect(r)
+		a.lsp = db.lookup(p, id) // if there is none, the report says it is removed
+		a.settle(successful)
+	}
+}

@@ -1,0 +1,228 @@
+package lsp
+
+import (
+	"container/heap"
+	"time"
+
+	"github.com/pccd/pccd/pkg/config"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// zeroTime is the deadline of a timer that is not running or never expires.
+var zeroTime time.Time
+
+const revertRetry = 5 * time.Second
+
+// Advance sets the time, and acts on the timers that have expired.
+func (db *DB) Advance(now time.Time) {
+	before := db.now
+	if now.After(before) {
+		db.now = now
+	}
+	passed := func(t time.Time) bool { return t.After(before) && db.due(t) }
+	for _, p := range db.pces {
+		p.reviewUnheld = p.reviewUnheld || passed(db.startupEnd())
+		if p.session != nil && db.due(p.session.overloadedUntil) {
+			db.endOverload(p)
+		}
+		p.reviewOthers = p.reviewOthers || passed(db.revertDeadline(p))
+	}
+	for len(db.timers) > 0 && db.due(db.timers[0].wake) {
+		db.toReview.add(db.timers[0])
+		db.timers.set(db.timers[0], zeroTime)
+	}
+	// What expired did so before the events of this batch.
+	db.runReviews()
+}
+
+// Start marks the moment from which PCEs are being connected to, if that is
+// later than New: the start-up wait, and the timers of the sessions that
+// were up when the last run ended, count from here.
+func (db *DB) Start(now time.Time) {
+	for _, p := range db.pces {
+		if p.DownSince.Equal(db.started) {
+			p.DownSince, p.dirty, p.reviewHeld = now, true, true
+		}
+	}
+	db.started, db.now = now, now
+}
+
+// Deadline returns when the next batch is due if nothing happens, or the zero
+// Time. It may be the present.
+func (db *DB) Deadline() time.Time {
+	next := db.soonest(db.startupEnd(), db.sweepDeadline())
+	if db.storeErr != nil {
+		next = db.soonest(next, db.retryAt)
+	}
+	if len(db.timers) > 0 {
+		next = db.soonest(next, db.timers[0].wake)
+	}
+	for _, p := range db.pces {
+		if p.reviewHeld || p.reviewUnheld || p.reviewOthers || len(db.toReview.list) > 0 {
+			return db.now
+		}
+		if p.session != nil {
+			next = db.soonest(next, p.session.overloadedUntil, db.revertDeadline(p))
+		}
+	}
+	return next
+}
+
+// soonest returns the first of the times that lies ahead.
+func (db *DB) soonest(times ...time.Time) (first time.Time) {
+	for _, t := range times {
+		if t.After(db.now) && (first.IsZero() || t.Before(first)) {
+			first = t
+		}
+	}
+	return first
+}
+
+func (db *DB) due(t time.Time) bool { return !t.IsZero() && !t.After(db.now) }
+
+func (db *DB) startupEnd() time.Time { return db.started.Add(time.Duration(db.cfg.Timers.StartupWait)) }
+
+// deadline is when a timer started at since expires. One that ran out while
+// pccd was not running waits until the PCEs have had time to reconnect.
+func (db *DB) deadline(since time.Time, timeout config.Duration) time.Time {
+	if since.IsZero() || timeout == config.Never {
+		return zeroTime
+	}
+	if t := since.Add(time.Duration(timeout)); t.After(db.started) {
+		return t
+	}
+	return db.startupEnd()
+}
+
+func (db *DB) delegationDeadline(p *pce) time.Time {
+	return db.deadline(p.DownSince, db.cfg.Timers.DelegationTimeout)
+}
+
+func (db *DB) revertDeadline(p *pce) time.Time {
+	if p.session == nil || p.session.overloaded || !p.session.settled() || db.cfg.Timers.RevertHold == config.Never {
+		return zeroTime
+	}
+	return p.session.readySince.Add(time.Duration(db.cfg.Timers.RevertHold))
+}
+
+// uncontrolledSince is when l's state or cleanup timer started: with the loss
+// of the session, not with the delegation timeout (RFC 8231 section 5.7.2.2).
+func (db *DB) uncontrolledSince(l *lsp) time.Time {
+	if p := db.pce(l.Holder); p != nil {
+		return p.DownSince
+	}
+	return l.Uncontrolled
+}
+
+func (db *DB) stateDeadline(l *lsp) time.Time {
+	if l.cfg == nil || l.By == "" || l.Computed || l.cfg.OnStateTimeout == config.StateKeep {
+		return zeroTime
+	}
+	return db.deadline(db.uncontrolledSince(l), db.cfg.Timers.StateTimeout)
+}
+
+// cleanupDeadline: a negotiated timer binds as it is (pce-initiated-lsp-01
+// section 6.2); the configured one removes only orphans (RFC 8281 section 6).
+func (db *DB) cleanupDeadline(l *lsp) time.Time {
+	timeout, negotiated := db.cfg.Timers.CleanupTimeout, l.Cleanup
+	if p := db.pce(l.Holder); p != nil {
+		timeout, negotiated = max(timeout, db.cfg.Timers.DelegationTimeout), p.Cleanup
+	}
+	if negotiated != nil {
+		timeout = config.Duration(*negotiated)
+	}
+	if !l.isInitiated() {
+		return zeroTime
+	}
+	return db.deadline(db.uncontrolledSince(l), timeout)
+}
+
+// expire acts on l's state or cleanup timer.
+func (db *DB) expire(l *lsp) {
+	switch {
+	case db.due(db.cleanupDeadline(l)):
+		db.warnf(nil, l, "cleanup timeout: removed, as no PCE adopted it")
+		db.remove(l)
+	case l.Computed && !l.cfg.RequestPath:
+		db.dropIntent(l)
+	case !db.due(db.stateDeadline(l)) || len(l.pending) > 0:
+	case !l.installed.Up && l.installed.Reason != "":
+		db.warnf(nil, l, "state timeout: dropped what the PCE had set")
+		db.dropIntent(l)
+	case !l.revertAfter.After(db.now):
+		db.propose(l, change{})
+	}
+}
+
+func (db *DB) dropIntent(l *lsp) {
+	l.Intent, l.reprogram = Intent{}, true
+	db.toProgram.add(l)
+	db.changed(l)
+}
+
+// revertRefused keeps a PCE's working path rather than revert to a broken one.
+func (db *DB) revertRefused(l *lsp, err *pcep.Error) {
+	if l.revertAfter.IsZero() {
+		db.warnf(nil, l, "state timeout: keeping the PCE's path until the configured one works: %s", err.Detail)
+	}
+	l.revertAfter, l.lastRefusal = db.now.Add(revertRetry), "the configured path: "+err.Detail
+	db.toReview.add(l)
+}
+
+// schedule has l reviewed at the next moment that could change it.
+func (db *DB) schedule(l *lsp) {
+	wake := db.soonest(db.stateDeadline(l), db.cleanupDeadline(l), l.notBefore, l.revertAfter, l.request.due)
+	for _, p := range db.pces {
+		if p.Name == l.Holder {
+			wake = db.soonest(wake, db.delegationDeadline(p))
+		} else if p.session != nil {
+			wake = db.soonest(wake, p.session.refused[l.ID].until)
+		}
+	}
+	db.timers.set(l, wake)
+}
+
+// backoff doubles base for each attempt after the first.
+func backoff(base config.Duration, attempt int, limit time.Duration) time.Duration {
+	wait := time.Duration(base)
+	for ; attempt > 1 && wait < limit; attempt-- {
+		wait = min(2*wait, limit)
+	}
+	return wait
+}
+
+// timerHeap orders LSPs by their next review.
+type timerHeap []*lsp
+
+func (h *timerHeap) set(l *lsp, wake time.Time) {
+	if l.slot != 0 {
+		heap.Remove(h, l.slot-1)
+	}
+	if l.wake = wake; !wake.IsZero() {
+		heap.Push(h, l)
+	}
+}
+
+func (h timerHeap) Len() int { return len(h) }
+
+func (h timerHeap) Less(i, j int) bool {
+	return h[i].wake.Before(h[j].wake) || h[i].wake.Equal(h[j].wake) && h[i].ID < h[j].ID
+}
+
+func (h timerHeap) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].slot, h[j].slot = i+1, j+1
+}
+
+func (h *timerHeap) Push(x any) {
+	l, _ := x.(*lsp)
+	*h = append(*h, l)
+	l.slot = len(*h)
+}
+
+func (h *timerHeap) Pop() any {
+	last := len(*h) - 1
+	(*h)[last].slot, (*h)[last] = 0, nil
+	*h = (*h)[:last]
+	return nil
+}
