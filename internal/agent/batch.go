@@ -40,7 +40,7 @@ func (c *pcc) program() {
 	for {
 		wanted := c.db.Forwarding()
 		// Only once every LSP has had its chance to claim what is there.
-		if len(wanted) == 0 && c.db.SweepDue() {
+		if len(wanted) == 0 && c.db.SweepDue(c.plane.Unclaimed()) {
 			c.plane.Sweep()
 			c.kernelChanged = true
 		}

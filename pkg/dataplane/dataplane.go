@@ -26,7 +26,7 @@ type Dataplane struct {
 	rejects      map[*lsp]struct{}
 	objects      objects
 	destinations map[netip.Prefix]*destination
-	swept        bool
+	inherited    map[netip.Prefix]bool // found at start-up, and kept until a claim or Sweep
 
 	// The work lists of Apply.
 	dirty, visited    []*lsp
@@ -71,15 +71,15 @@ func OpenFIB(cfg Config, table fib.FIB) (*Dataplane, error) {
 	d := &Dataplane{
 		cfg: cfg, table: table, sids: newSIDTable(cfg), stale: fib.Everything(),
 		lsps: map[ID]*lsp{}, anchors: map[Segment]*anchor{}, rejects: map[*lsp]struct{}{},
-		destinations: map[netip.Prefix]*destination{},
+		destinations: map[netip.Prefix]*destination{}, inherited: map[netip.Prefix]bool{},
 	}
 	d.objects.reset()
 	d.objects.first, d.objects.last = fib.Protocol(cfg.Protocol).NexthopRange()
 	if err := d.refresh(); err != nil {
 		return nil, err
 	}
-	for _, to := range d.destinations {
-		to.inherited = true
+	for prefix := range d.destinations {
+		d.inherited[prefix] = true
 	}
 	return d, nil
 }
@@ -131,13 +131,14 @@ func (d *Dataplane) Audit() {
 // Sweep makes the next Apply delete the routes found at start-up that no LSP
 // wants.
 func (d *Dataplane) Sweep() {
-	d.swept = true
-	for prefix, to := range d.destinations {
-		if to.inherited {
-			d.destination(prefix).inherited = false
-		}
+	for prefix := range d.inherited {
+		d.destination(prefix)
 	}
+	d.inherited = nil
 }
+
+// Unclaimed returns the number of prefixes that Sweep would affect.
+func (d *Dataplane) Unclaimed() int { return len(d.inherited) }
 
 // Flush removes every LSP and everything else of ours from the kernel, and
 // says how much there was.

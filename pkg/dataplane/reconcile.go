@@ -41,8 +41,8 @@ func (d *Dataplane) usesAny(links map[fib.LinkIndex]bool) bool {
 			return true
 		}
 	}
-	// Inherited objects have no anchor, and an LSP may yet adopt them.
-	return !d.swept
+	// What was found at start-up has no anchor, and an LSP may yet adopt it.
+	return len(d.inherited) > 0 || len(d.objects.unused) > 0
 }
 
 func (d *Dataplane) readTopology() error {

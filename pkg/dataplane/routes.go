@@ -12,11 +12,10 @@ import (
 
 // destination is a prefix, the LSPs that want it and our routes to it.
 type destination struct {
-	prefix    netip.Prefix
-	claims    claims
-	routes    []fib.Route // in the kernel; more than one only during a change
-	inherited bool        // found at start-up, and kept until Sweep or a claim
-	queued    bool        // in Dataplane.unrouted
+	prefix netip.Prefix
+	claims claims
+	routes []fib.Route // in the kernel; more than one only during a change
+	queued bool        // in Dataplane.unrouted
 }
 
 type claim struct {
@@ -125,9 +124,10 @@ func (d *Dataplane) deleteRoutes() (err error) {
 	var ops []fib.Op
 	for _, to := range d.unswept {
 		want, claimed := d.wanted(to)
-		if to.inherited = to.inherited && !claimed; to.inherited {
+		if d.inherited[to.prefix] && !claimed && len(to.routes) > 0 {
 			continue
 		}
+		delete(d.inherited, to.prefix)
 		to.routes = slices.DeleteFunc(to.routes, func(r fib.Route) bool {
 			if r != want {
 				ops = append(ops, fib.Op{Delete: true, Route: r})

@@ -39,7 +39,7 @@ func (db *DB) newPCE(record PCERecord) *pce {
 	if record.Seq = max(record.Seq, 1); record.DownSince.IsZero() {
 		record.DownSince = db.now
 	}
-	return &pce{view: view{PCERecord: record, dirty: true}, held: lspSet{}}
+	return &pce{view: view{PCERecord: record, dirty: true, unproven: record.Told}, held: lspSet{}}
 }
 
 // Open returns the Open message for a PCE's next session, less its SID. It is

@@ -88,7 +88,7 @@ func (db *DB) LSP(name string) (Status, error) {
 	} else {
 		s.Undelegated = db.undelegatedReason(l)
 		for _, p := range db.ranking(l) {
-			if p.session != nil {
+			if p.session != nil && db.withheld(l) == "" {
 				db.addTimer(&s.Timers, "refusal-backoff", p.session.refused[l.ID].until)
 			}
 		}

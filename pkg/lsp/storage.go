@@ -73,6 +73,9 @@ func (db *DB) Commit() *State {
 	for _, p := range db.pces {
 		db.startSync(p)
 		db.trimHistory(p)
+		if p.unproven != 0 && p.Seq > p.unproven && p.streaming() && p.session.Flags().Has(pcep.FlagDBVersion) {
+			db.leap(p, 0)
+		}
 	}
 	anything := db.metaDirty || len(db.dirty) > 0 || slices.ContainsFunc(db.pces, func(p *pce) bool { return p.dirty })
 	if !anything || db.storeErr != nil && db.now.Before(db.retryAt) {
@@ -145,9 +148,10 @@ func (db *DB) checkStore() *pcep.Error {
 
 // SweepDue returns true, once, when routes found at start-up that no LSP
 // wants should go. That is at once, unless the state that would explain them
-// was lost: then the PCEs get the cleanup timeout to bring their LSPs back.
-func (db *DB) SweepDue() bool {
-	if db.swept || !db.lost.IsZero() && !db.due(db.sweepDeadline()) {
+// was lost: then, if there are any, the PCEs get the cleanup timeout to bring
+// their LSPs back.
+func (db *DB) SweepDue(unclaimed int) bool {
+	if db.swept || unclaimed > 0 && !db.lost.IsZero() && !db.due(db.sweepDeadline()) {
 		return false
 	}
 	db.swept, db.metaDirty, db.lost = true, db.metaDirty || !db.lost.IsZero(), time.Time{}

@@ -1,6 +1,11 @@
 package lsp
 
-import "github.com/pccd/pccd/pkg/pcep"
+import (
+	"cmp"
+	"slices"
+
+	"github.com/pccd/pccd/pkg/pcep"
+)
 
 // SyncState is how far a session's State Synchronization has come.
 type SyncState string
@@ -62,11 +67,14 @@ func (db *DB) planSync(p *pce) {
 	default:
 		s.mode = SyncFull
 	}
-	if theirs != 0 && !sent && p.cfg.Capabilities.DBVersion {
+	if sent && !p.echoing {
+		p.unproven = 0
+	} else if theirs != 0 && !sent && p.cfg.Capabilities.DBVersion {
 		db.warnf(p, nil, "the PCE has LSP-DB version %d, which this database never sent it; versions start afresh, with a full synchronization", theirs)
 		db.leap(p, theirs)
 	}
-	s.phase, s.cursor = SyncWaiting, seq
+	// After this session, the PCE's version will only echo what this run told it.
+	s.phase, s.cursor, p.echoing = SyncWaiting, seq, true
 	if s.mode == SyncSkipped || !s.Flags().Has(pcep.FlagTriggeredInitial) {
 		db.beginSync(p, nil)
 	}
@@ -113,6 +121,9 @@ func (db *DB) startSync(p *pce) {
 		if !e.stale && (!e.removed || s.mode == SyncIncremental) {
 			s.snapshot = append(s.snapshot, db.statement(&p.view, e.lsp))
 		}
+	}
+	if s.mode == SyncFull {
+		slices.SortFunc(s.snapshot, func(a, b statement) int { return cmp.Compare(a.object.PLSPID, b.object.PLSPID) })
 	}
 	// Every report of a synchronization bears its final version. A PCE that
 	// got only some knows so by the missing marker; where there is no marker,

@@ -18,6 +18,10 @@ type view struct {
 	removed  int         // how many of those are not superseded
 	dirty    bool
 	leapt    bool // since the store began to fail
+	// unproven is Told as it was loaded, until the PCE shows by its own version
+	// that no later run has been lost. Till then the next numbers may be used ones.
+	unproven uint64
+	echoing  bool
 }
 
 type sighting struct {
@@ -75,7 +79,7 @@ func (db *DB) leap(p *pce, offered pcep.DBVersion) {
 	} else {
 		p.Unsynced = true
 	}
-	p.Version, p.dirty = start+pcep.DBVersion(p.Seq-p.Floor), true
+	p.Version, p.dirty, p.unproven = start+pcep.DBVersion(p.Seq-p.Floor), true, 0
 }
 
 func (v *view) sighting(l *lsp) *sighting {

@@ -1,0 +1,206 @@
+package lsp_test
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// The transcripts' words for messages, in both directions.
+
+const flagLetters = "USITDF"
+
+func (r *router) paths(o options) (paths []pcep.Path) {
+	if !o.has("path") {
+		return nil
+	}
+	for list := range strings.SplitSeq(o["path"], "|") {
+		var path pcep.Path
+		for _, word := range strings.FieldsFunc(list, func(c rune) bool { return c == ',' }) {
+			s, err := pcep.ParseSubobject(strings.ReplaceAll(word, "_", " "))
+			if err != nil {
+				r.Fatal(err)
+			}
+			path.ERO = append(path.ERO, s)
+		}
+		if o.has("bandwidth") {
+			path.Bandwidth = &pcep.Bandwidth{BytesPerSecond: float32(o.number("bandwidth"))}
+		}
+		paths = append(paths, path)
+	}
+	return paths
+}
+
+func (r *router) request(o options) []pcep.LSPRequest {
+	q := pcep.LSPRequest{
+		SRP:   &pcep.SRP{ID: pcep.SRPID(o.number("srp")), Remove: o.has("R"), Control: o.has("C"), SetupType: pcep.SetupType(o.number("pst"))},
+		LSP:   &pcep.LSP{PLSPID: pcep.PLSPID(o.number("id")), Name: o["name"], Delegate: o.has("D"), Sync: o.has("S"), Administrative: !o.has("A0")},
+		Paths: r.paths(o),
+	}
+	q.LSP.DBVersion = pcep.DBVersion(o.number("version"))
+	if len(q.Paths) > 0 && q.Paths[0].ERO.IsSR() && !o.has("pst") {
+		q.SRP.SetupType = pcep.SetupSR
+	}
+	if o.has("to") {
+		q.EndPoints = &pcep.EndPoints{Destination: netip.MustParseAddr(o["to"])}
+	}
+	if o.has("color") {
+		policy := pcep.SRPolicy{Color: pcep.Color(o.number("color")), Endpoint: netip.MustParseAddr("192.0.2.9"), Preference: 100}
+		q.Associations = []pcep.Association{policy.Association(netip.MustParseAddr("192.0.2.1"), pcep.CandidatePathID{})}
+	}
+	if o.has("association") {
+		q.Associations = []pcep.Association{{Type: pcep.AssociationType(o.number("association"))}}
+	}
+	if o.has("unknown") {
+		q.Unknown = []pcep.RawObject{{Class: 200, Type: 1, ObjectFlags: pcep.ObjectFlags{Processing: o["unknown"] == "P"}}}
+	}
+	if o.has("no-srp") {
+		q.SRP = nil
+	}
+	if o.has("no-lsp") {
+		q.LSP = nil
+	}
+	return []pcep.LSPRequest{q}
+}
+
+func (r *router) message(kind string, o options) pcep.Message {
+	var rps []pcep.RP
+	if o.has("rp") {
+		rps = []pcep.RP{{ID: pcep.RequestID(o.number("rp"))}}
+	}
+	notify := func(code pcep.NotificationCode) pcep.Message {
+		n := pcep.Notification{Code: code, Duration: uint32(o.number("for"))}
+		return &pcep.PCNtf{Groups: []pcep.NotificationGroup{{RPs: rps, Notifications: []pcep.Notification{n}}}}
+	}
+	switch kind {
+	case "PCUpd":
+		return &pcep.PCUpd{Requests: r.request(o)}
+	case "PCInitiate", "PCCreate":
+		return &pcep.PCInitiate{Requests: r.request(o)}
+	case "PCRep":
+		reply := pcep.PathReply{RP: &rps[0], Paths: r.paths(o)}
+		if reply.Paths == nil {
+			reply.NoPath = &pcep.NoPath{Constraints: true, Vector: pcep.NoPathVector(o.number("vector"))}
+			reply.Bandwidth = &pcep.Bandwidth{}
+		}
+		return &pcep.PCRep{Replies: []pcep.PathReply{reply}}
+	case "PCErr":
+		m := pcep.NewPCErr(pcep.ErrorCode{Type: uint8(o.number("type")), Value: uint8(o.number("value"))})
+		m.Groups[0].RPs = rps
+		return m
+	case "PCRpt":
+		return &pcep.PCRpt{Reports: []pcep.Report{{LSP: &pcep.LSP{PLSPID: 1}}}}
+	case "overloaded":
+		return notify(pcep.NotifyOverloaded)
+	case "recovered":
+		return notify(pcep.NotifyNotOverloaded)
+	}
+	r.Fatalf("unknown message %q", kind)
+	return nil
+}
+
+type words []string
+
+func (w *words) add(when bool, format string, args ...any) {
+	if when {
+		*w = append(*w, fmt.Sprintf(format, args...))
+	}
+}
+
+func (w words) String() string { return strings.Join(w, " ") }
+
+func (w *words) attributes(a pcep.Attributes) {
+	if l := a.LSPA; l != nil {
+		w.add(true, "lspa=%#x/%#x/%#x,%d/%d", l.ExcludeAny, l.IncludeAny, l.IncludeAll, l.SetupPriority, l.HoldingPriority)
+	}
+	if a.Bandwidth != nil {
+		w.add(true, "bandwidth=%.0f", a.Bandwidth.BytesPerSecond)
+	}
+	for _, m := range a.Metrics {
+		w.add(m.Bound, "metric%d<=%.0f", m.Type, m.Value)
+		w.add(!m.Bound, "optimize=%d", m.Type)
+	}
+	if a.IRO != nil {
+		w.add(true, "iro=%v", pcep.ERO(a.IRO.Subobjects))
+	}
+	if a.XRO != nil {
+		w.add(true, "xro=%v", pcep.ERO(a.XRO.Subobjects))
+	}
+}
+
+func describe(m pcep.Message) (lines []string) {
+	var w words
+	switch m := m.(type) {
+	case *pcep.Open:
+		letters := ""
+		for i, letter := range flagLetters {
+			if m.Flags.Has(1 << i) {
+				letters += string(letter)
+			}
+		}
+		w.add(true, "Open")
+		w.add(m.Stateful, "flags=%s", letters)
+		w.add(m.DBVersion != 0, "version=%d", m.DBVersion)
+		if m.Cleanup != nil {
+			w.add(true, "cleanup=%d", *m.Cleanup)
+		}
+	case *pcep.PCRpt:
+		return []string{describeReport(m.Reports[0])}
+	case *pcep.PCErr:
+		g := m.Groups[0]
+		w.add(true, "%v", m)
+		for _, srp := range g.SRPs {
+			w.add(true, "srp=%d", srp.ID)
+		}
+		for _, rp := range g.RPs {
+			w.add(true, "rp=%d", rp.ID)
+		}
+		if g.LSP != nil {
+			w.add(true, "#%d", g.LSP.PLSPID)
+		}
+	case *pcep.PCReq:
+		q := m.Requests[0]
+		w.add(true, "PCReq rp=%d pst=%d %v>%v", q.RP.ID, q.RP.SetupType, q.EndPoints.Source, q.EndPoints.Destination)
+		if q.LSP != nil {
+			w.add(true, "#%d", q.LSP.PLSPID)
+		}
+		w.attributes(q.Attributes)
+	case *pcep.PCNtf:
+		w.add(true, "PCNtf %04x rp=%d", uint16(m.Groups[0].Notifications[0].Code), m.Groups[0].RPs[0].ID)
+	}
+	return []string{w.String()}
+}
+
+func describeReport(r pcep.Report) string {
+	w, l := words{"PCRpt"}, r.LSP
+	if r.SRP != nil {
+		w.add(r.SRP.ID != 0, "srp=%d", r.SRP.ID)
+		w.add(r.SRP.Remove, "srp-R")
+	}
+	w.add(r.EndOfSync(), "end-of-sync")
+	w.add(l.PLSPID != 0, "#%d", l.PLSPID)
+	w.add(l.Name != "", "%s", l.Name)
+	w.add(l.Identifiers == nil, "NO-IDENTIFIERS")
+	w.add(r.Err != nil, "INVALID(%v)", r.Err)
+	w.add(l.Sync, "S")
+	w.add(l.Delegate, "D")
+	w.add(l.Created, "C")
+	w.add(l.Remove, "R")
+	if !r.EndOfSync() && !l.Remove {
+		w.add(true, "%v", l.Operational)
+		w.add(!l.Administrative && r.SRP != nil, "A0")
+		w.add(r.SRP != nil && r.SRP.SetupType == pcep.SetupRSVP, "pst=0")
+		for _, p := range r.Paths {
+			w.add(true, "%v", p.ERO)
+			w.add(p.RRO != nil && len(r.Paths) > 1, "in-use")
+			w.add(p.RRO == nil && len(r.Paths) == 1 && l.Operational == pcep.OperUp, "NO-RRO")
+			w.attributes(p.Attributes)
+		}
+		w.add(r.SRPolicy(0).Color != 0, "color=%d", r.SRPolicy(0).Color)
+	}
+	w.add(l.Error != 0, "error=%d", l.Error)
+	w.add(l.DBVersion != 0, "v%d", l.DBVersion)
+	return w.String()
+}

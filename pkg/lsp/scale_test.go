@@ -1,0 +1,83 @@
+package lsp_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+)
+
+// take returns the lines printed since the last call that contain part.
+func (r *router) take(part string) (lines []string) {
+	for line := range strings.Lines(r.out.String()) {
+		if strings.Contains(line, part) {
+			lines = append(lines, strings.TrimSpace(line))
+		}
+	}
+	r.out.Reset()
+	return lines
+}
+
+func (r *router) resume(pce string) {
+	r.db.Written(pce, r.unread[pce])
+	delete(r.unread, pce)
+	for before := -1; before != r.out.Len(); r.finish() {
+		before = r.out.Len()
+	}
+}
+
+func manyLSPs(t *testing.T, n int) *router {
+	r := newRouter(t)
+	var yaml strings.Builder
+	yaml.WriteString("limits: {lsp-burst: 100000}\npces: [{name: a, address: 192.0.2.101}, {name: b, address: 192.0.2.102}]\nlsps:\n")
+	for i := range n {
+		fmt.Fprintf(&yaml, "- {name: l%d, endpoint: 192.0.2.4, path: [16004]}\n", i)
+	}
+	r.yaml = yaml.String()
+	r.batch("start")
+	return r
+}
+
+func TestStuckPCECatchesUpFromTheDatabase(t *testing.T) {
+	const window, updates = 4096, 6000
+	r := manyLSPs(t, 1)
+	r.batch("up a & up b flags=US")
+	r.take("")
+	r.unread["b"] = 0
+	for i := range updates {
+		r.batch(fmt.Sprintf("a PCUpd #1 srp=%d D path=%d", i+1, 20000+i))
+	}
+	if answers := r.take("a <- PCRpt srp="); len(answers) != updates || r.unread["b"] != window {
+		t.Fatalf("a got %d answers while b had %d messages unread", len(answers), r.unread["b"])
+	}
+	r.resume("b")
+	if got := r.take("b <-"); len(got) != 1 || got[0] != "b <- PCRpt #1 l0 up [25999] v6001" {
+		t.Errorf("b caught up with %q", got)
+	}
+}
+
+func TestLongSynchronization(t *testing.T) {
+	const n = 5000
+	r := manyLSPs(t, n)
+	r.unread["a"] = 0
+	r.batch("up a flags=USD")
+	r.batch("down a")
+	// Cut short, it must not be skipped, though the PCE has seen its version.
+	r.take("")
+	r.unread["a"] = 0
+	r.batch("up a flags=USD version=last")
+	if got := r.take("Open"); got[0] != "a <- Open flags=USIT" {
+		t.Errorf("after half a synchronization: %q", got)
+	}
+	// A change during it follows the marker.
+	r.batch("revoke l4999")
+	r.resume("a")
+	got := r.take("a <-")
+	if tail := strings.Join(got[len(got)-3:], "\n"); tail != "a <- PCRpt #5000 l4999 S D up [16004] v1\na <- PCRpt end-of-sync v1\na <- PCRpt #5000 l4999 up [16004] v2" {
+		t.Errorf("it ended with\n%s", tail)
+	}
+	r.batch("down a")
+	r.batch("up a flags=USD version=last")
+	if got := r.take("a <-"); len(got) != 1 || got[0] != "a <- Open flags=USITD version=2" {
+		t.Errorf("after a whole synchronization: %q", got)
+	}
+}
