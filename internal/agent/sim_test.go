@@ -24,6 +24,7 @@ import (
 var (
 	simRuns  = flag.Int("sim.runs", 300, "how many seeds to simulate")
 	simFirst = flag.Int("sim.seed", 1, "the first seed")
+	simOnly  = flag.String("sim.only", "", "the one invariant to enforce")
 	simTrace = flag.Int("sim.trace", 60, "how many lines to print before a failure")
 )
 
@@ -103,7 +104,9 @@ func (w *world) note(format string, args ...any) {
 }
 
 func (w *world) failf(invariant, format string, args ...any) {
-	w.t.Helper()
+	if *simOnly != "" && *simOnly != invariant {
+		return
+	}
 	w.t.Fatalf("%s\ninvariant %q broken with -sim.seed=%d -sim.runs=1: %s",
 		strings.Join(w.trace[max(0, len(w.trace)-*simTrace):], "\n"), invariant, w.seed, fmt.Sprintf(format, args...))
 }
@@ -440,7 +443,7 @@ func (w *world) wait(d time.Duration) {
 			break
 		}
 		if turns > 2000 {
-			w.failf("comes to rest", "the loop is spinning")
+			w.t.Fatalf("the loop is spinning with -sim.seed=%d", w.seed)
 		}
 		if next.After(w.now) {
 			w.now = next

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"syscall"
 
 	"github.com/vishvananda/netlink/nl"
@@ -133,10 +134,8 @@ func (s *socket) exchange(b []byte, handle func(syscall.NetlinkMessage) bool) er
 		if err != nil {
 			return err
 		}
-		for _, m := range replies {
-			if handle(m) {
-				return nil
-			}
+		if slices.ContainsFunc(replies, handle) {
+			return nil
 		}
 	}
 }

@@ -78,9 +78,8 @@ func seal[T header | lspRecord](record *T) ([]byte, error) {
 }
 
 func unseal[T header | lspRecord](value []byte) (record T, err error) {
-	const longest = 64 << 20 // a damaged length must not make us read gigabytes
 	end := len(value) - crc32.Size
-	if end < 0 || end > longest || crc32.Checksum(value[:end], castagnoli) != binary.BigEndian.Uint32(value[end:]) {
+	if end < 0 || crc32.Checksum(value[:end], castagnoli) != binary.BigEndian.Uint32(value[end:]) {
 		return record, errors.New("bad checksum")
 	}
 	return record, json.Unmarshal(value[:end], &record)

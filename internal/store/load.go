@@ -64,14 +64,16 @@ func (s *Store) read(file string) (state lsp.State, err error) {
 		return state, errors.New("it is empty")
 	}
 	opts := options()
-	opts.ReadOnly, opts.PreLoadFreelist = true, true
+	opts.ReadOnly = true
 	db, err := bolt.Open(file, 0o600, opts)
 	if err != nil {
 		return state, err
 	}
 	defer func() { _ = db.Close() }()
 	err = db.View(func(tx *bolt.Tx) (err error) {
-		state, err = s.readAll(tx)
+		if err = checkPages(tx); err == nil {
+			state, err = s.readAll(tx)
+		}
 		return err
 	})
 	return state, err

@@ -49,11 +49,11 @@ func hopKey(hop fib.Hop) string {
 // groupKey orders members; keys delimit themselves, so joining them is safe.
 func groupKey(members []*object) string {
 	slices.SortFunc(members, func(a, b *object) int { return cmp.Compare(a.key, b.key) })
-	key := "g"
+	key := []byte("g")
 	for _, m := range members {
-		key += m.key
+		key = append(key, m.key...)
 	}
-	return key
+	return string(key)
 }
 
 // acquire returns the object for hops, with a reference taken.

@@ -101,7 +101,7 @@ func (db *DB) refuse(a *answer, err *pcep.Error) { db.refuseAs(a, err, dropped) 
 
 func (db *DB) refuseAs(a *answer, err *pcep.Error, o outcome) {
 	if a.errCode = err.Code; a.lsp != nil {
-		a.lsp.lastRefusal = err.Error()
+		a.lsp.lastRefusal = "from " + a.pce.Name + ": " + err.Error()
 	}
 	a.settle(o)
 	if a.srp != nil && a.srp.ID != 0 {
@@ -119,7 +119,7 @@ func (db *DB) refuseUpdate(a *answer, err *pcep.Error, o outcome) {
 		a.lspError = pcep.LSPErrorInternal
 	}
 	if err.Code.Type == pcep.CodeUnacceptable.Type { // that type is for instantiation only
-		a.errCode, a.lsp.lastRefusal = pcep.ErrorCode{}, err.Detail
+		a.errCode, a.lsp.lastRefusal = pcep.ErrorCode{}, "from "+a.pce.Name+": "+err.Detail
 		a.settle(o)
 		db.warnf(a.pce, a.lsp, "refused an update: %s", err.Detail)
 	} else {

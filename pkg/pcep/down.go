@@ -92,8 +92,7 @@ func connectionLost(err error) *DownError {
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return down(DownConnection, "the peer closed the connection without a Close message; see its log")
 	}
-	var opErr *net.OpError
-	if errors.As(err, &opErr) {
+	if opErr, ok := errors.AsType[*net.OpError](err); ok {
 		err = opErr.Err
 	}
 	return down(DownConnection, "connection lost: %v", err)

@@ -30,7 +30,7 @@ func Establish(ctx context.Context, conn net.Conn, cfg SessionConfig) (*Session,
 		conn: conn, reader: bufio.NewReaderSize(conn, maxLength+1), done: make(chan struct{}),
 		negotiated: Negotiated{Dialect: cfg.Dialect, Local: &cfg.Open},
 	}
-	stop := context.AfterFunc(ctx, func() { s.end(down(DownLocal, "closed while opening")) })
+	stop := context.AfterFunc(ctx, func() { _ = s.end(down(DownLocal, "closed while opening")) })
 	h := handshake{Session: s, accept: cfg.Accept}
 	err := h.run()
 	if stopped := stop(); err == nil && !stopped {

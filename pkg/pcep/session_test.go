@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -36,7 +37,7 @@ func newPeer(script []byte) (net.Conn, *peer) {
 			if _, err := io.ReadFull(far, b); err != nil {
 				return
 			}
-			b = append(b, make([]byte, be.Uint16(b[2:])-4)...)
+			b = slices.Concat(b, make([]byte, be.Uint16(b[2:])-4))
 			if _, err := io.ReadFull(far, b[4:]); err != nil {
 				return
 			}

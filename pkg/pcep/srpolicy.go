@@ -1,6 +1,9 @@
 package pcep
 
-import "net/netip"
+import (
+	"net/netip"
+	"slices"
+)
 
 // Color is the color of an SR Policy; 0 means none.
 type Color uint32
@@ -45,8 +48,8 @@ func (x Extensions) SRPolicy(lspColor Color) SRPolicy {
 
 func (p *SRPolicy) read(tlvs []TLV, idType, preferenceType uint16) {
 	// Backwards, since the first of each type counts (RFC 9862 section 4.5).
-	for i := len(tlvs) - 1; i >= 0; i-- {
-		switch t := tlvs[i]; {
+	for _, t := range slices.Backward(tlvs) {
+		switch {
 		case len(t.Value) < 4:
 		case t.Type == idType:
 			p.Color, p.Endpoint = Color(be.Uint32(t.Value)), addrFrom(t.Value[4:])

@@ -1,0 +1,122 @@
+# Every key of pccd's configuration. Values are the defaults, except where a
+# comment says "example". Only router-id and one PCE's address are required.
+
+router-id: 192.0.2.1                # example; the source of LSPs
+ipv6-router-id: 2001:db8::1         # example; the source of IPv6 LSPs (default: router-id, IPv4-mapped)
+speaker-id: pccd-192.0.2.1          # RFC 8232's speaker entity ID (default: pccd- and the router-id)
+state-dir: /var/lib/pccd
+control-socket: /run/pccd/pccd.sock
+log-level: info                     # debug, info, warning or error
+
+dataplane:
+  driver: kernel                    # or dry-run: every path resolves and nothing is installed
+  max-sid-depth: 16                 # up to 30
+  protocol: 210                     # 199 to 255; marks the routes and nexthops that are pccd's
+  table: 254                        # the main table
+  metric: 5                         # of pccd's routes; lower wins
+  host-route: true                  # LSPs carry their endpoint's host route
+  ero-labels: stack                 # or first: which label subobjects of a classic ERO are pushed
+  flush-on-exit: false              # remove all forwarding on SIGTERM or SIGINT
+  srgb: 16000-23999                 # example; for indexes, the same on every router
+  srlb: 15000-15999                 # example; for adjacency indexes, the same on every router
+  segments:                         # examples; the static segment table
+    - {label: 16004, node: 192.0.2.4}
+    - {label: 15004, adjacency: {local: 10.0.24.2, remote: 10.0.24.4}}
+    - {label: 16002, via: 10.0.12.2, pop: true}
+    - {label: 16005, via: 10.0.12.2, out-label: 17005}
+    - label: 15003
+      adjacency: {local: "2001:db8::1", local-interface: 3, remote: "2001:db8::3", remote-interface: 2}
+      via: fe80::3
+      interface: eth2
+      pop: true
+
+timers:                             # each can be 0 or never, except as noted
+  delegation-timeout: 30s           # a lost PCE keeps its LSPs this long
+  state-timeout: 60s                # until a configured LSP that no PCE controls drops what a PCE set
+  cleanup-timeout: 60s              # until an orphaned PCE-initiated LSP is removed
+  startup-wait: 5s                  # for a better PCE, before delegating to a worse one; not never
+  revert-hold: 30s                  # a better PCE must be ready this long to get LSPs back
+  refusal-backoff: 30s              # before a returned LSP is offered to that PCE again; doubles; not 0
+  request-timeout: 10s              # for a PCRep; doubles; neither 0 nor never
+
+delegation:
+  report-undelegated: true          # false hides configured LSPs that no PCE holds
+  on-state-timeout: revert          # or keep
+  orphans: wait                     # or redelegate: offer them to the next PCE
+  control-requests: ranked          # or always, or never (RFC 8741)
+
+limits:
+  initiated-lsps: 10000
+  session-rate: 50000               # requests a second from one PCE, after the burst
+  session-burst: 200000
+  lsp-rate: 100                     # changes a second to one LSP, after the burst
+  lsp-burst: 1000
+  removal-history: 10000            # removed LSPs remembered per PCE, for incremental synchronization
+  request-attempts: 5
+
+pces:
+  - name: primary                   # example (default: the address)
+    address: 192.0.2.101            # example; or a host name
+    port: 4189
+    source-address: 192.0.2.1       # example (default: the kernel's choice)
+    priority: 1                     # lowest wins; those without one follow, in list order
+    group: default
+    dialect: rfc                    # or draft
+    keepalive: 30s                  # 0s to 255s
+    dead-timer: 120s                # default: four keepalives
+    path-requests: undelegated      # or first: also before delegating an LSP with no path; or never
+    capabilities:
+      stateful: true
+      update: true
+      initiate: true
+      segment-routing: true
+      db-version: true
+      incremental-sync: true
+      triggered-resync: true
+      triggered-initial-sync: false
+    policy:
+      endpoints: [192.0.2.0/24]     # example; it may create or hold only LSPs that end here (default: any)
+      max-sid-depth: 16             # default: the dataplane's
+      admin-state: false            # it may shut LSPs down (default: true in the draft dialect)
+      empty-ero: down               # or keep: leave the path as it is
+    send:                           # for PCEs that cannot do with, or without, these
+      associations: true
+      nai: true
+      srp-in-errors: true
+      legacy-sr-capability: false
+
+lsps:
+  - name: to-r4                     # example (default: to- and the endpoint)
+    endpoint: 192.0.2.4             # example
+    path: [16002, 16004]            # example; used until a PCE sets one, and reverted to
+    steer: [198.51.100.0/24]        # example
+    host-route: true                # default: the dataplane's
+    preference: 100                 # the highest carries a prefix that several LSPs want
+    color: 10                       # example; reports the LSP as an SR Policy's candidate path
+    shutdown: false
+    delegate: true
+    group: default
+    pces: [primary]                 # example; only these, best first (default: the group's)
+    on-state-timeout: revert        # default: that under delegation
+    request-path: false             # ask by PCReq while undelegated (default: true if there is no path)
+    constraints:                    # examples
+      bandwidth: 100M               # bits per second
+      optimize: te                  # igp, te, hops or delay
+      bounds: {igp: 100, te: 200, hops: 6, delay: 5000}  # delay in microseconds
+      exclude-any: 0x1              # affinities
+      include-any: 0x6
+      include-all: 0x8
+      setup-priority: 7             # default
+      holding-priority: 0           # default
+      include: [192.0.2.2]          # IRO, loose hops in order
+      exclude-nodes: [192.0.2.3]    # XRO
+      exclude-links: [10.0.13.0/24]
+      exclude-srlgs: [7]
+
+steering:                           # examples; for PCE-initiated LSPs that match all of name, endpoint and color
+  - name: gold-*
+    endpoint: 192.0.2.0/24
+    color: 10
+    steer: [203.0.113.0/24]
+    host-route: false
+    preference: 200                 # default: the SR Policy's, or 100

@@ -1,0 +1,129 @@
+// Package netnstest makes network namespaces for the kernel tests. They have
+// no names, so none outlives its test.
+package netnstest
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/vishvananda/netns"
+)
+
+// NS is a namespace with MPLS and forwarding turned on.
+type NS struct {
+	t      testing.TB
+	handle netns.NsHandle
+}
+
+// New skips the test unless PCCD_TEST_KERNEL is set, and then fails it if the
+// kernel will not do.
+func New(t testing.TB) *NS {
+	t.Helper()
+	if os.Getenv("PCCD_TEST_KERNEL") == "" {
+		t.Skip("needs root and a kernel with MPLS; 'make test' provides them")
+	}
+	ns := &NS{t: t}
+	ns.check(onOwnThread(func() (err error) {
+		ns.handle, err = netns.New()
+		return err
+	}))
+	t.Cleanup(func() { _ = ns.handle.Close() })
+	ns.Sysctl("mpls/platform_labels=100000", "mpls/conf/lo/input=1", "ipv4/ip_forward=1", "ipv6/conf/all/forwarding=1",
+		"ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=0", "ipv6/conf/default/accept_dad=0")
+	ns.IP("link set lo up")
+	return ns
+}
+
+// onOwnThread runs f on a thread that ends with it.
+func onOwnThread(f func() error) error {
+	result := make(chan error)
+	go func() {
+		runtime.LockOSThread()
+		result <- f()
+	}()
+	return <-result
+}
+
+func (ns *NS) check(err error) {
+	ns.t.Helper()
+	if err != nil {
+		ns.t.Fatal(err)
+	}
+}
+
+// Do runs f inside the namespace. Sockets and processes that it makes stay there.
+func (ns *NS) Do(f func() error) {
+	ns.t.Helper()
+	ns.check(onOwnThread(func() error {
+		if err := netns.Set(ns.handle); err != nil {
+			return err
+		}
+		return f()
+	}))
+}
+
+// Enter moves the calling goroutine into the namespace for the rest of its life.
+func (ns *NS) Enter() {
+	runtime.LockOSThread()
+	ns.check(netns.Set(ns.handle))
+}
+
+// Sysctl sets values under /proc/sys/net, each written as PATH=VALUE.
+func (ns *NS) Sysctl(settings ...string) {
+	ns.t.Helper()
+	for _, setting := range settings {
+		path, value, _ := strings.Cut(setting, "=")
+		ns.Do(func() error { return os.WriteFile("/proc/sys/net/"+path, []byte(value), 0) })
+	}
+}
+
+// IP runs lines of ip(8) commands and returns their output.
+func (ns *NS) IP(lines ...string) string {
+	ns.t.Helper()
+	return ns.ip(nil, lines)
+}
+
+// MPLS is IP for the label table.
+func (ns *NS) MPLS(lines ...string) string {
+	ns.t.Helper()
+	return ns.ip([]string{"-M"}, lines)
+}
+
+// IPv6 is IP for commands that list IPv6 routes.
+func (ns *NS) IPv6(lines ...string) string {
+	ns.t.Helper()
+	return ns.ip([]string{"-6"}, lines)
+}
+
+func (ns *NS) ip(flags, lines []string) string {
+	ns.t.Helper()
+	var out []byte
+	ns.Do(func() (err error) {
+		cmd := exec.Command("ip", append(flags, "-batch", "-")...)
+		cmd.Stdin = strings.NewReader(strings.Join(lines, "\n") + "\n")
+		if out, err = cmd.CombinedOutput(); err != nil {
+			err = fmt.Errorf("ip %.300q: %w: %s", lines, err, out)
+		}
+		return err
+	})
+	return string(out)
+}
+
+// Connect joins two namespaces with a link of one name. The ends have the
+// addresses 10.0.N.HOST/24, 2001:db8:N::HOST/64 and fe80::HOST.
+func Connect(name string, subnet int, a *NS, aHost int, b *NS, bHost int) {
+	a.t.Helper()
+	a.IP(fmt.Sprintf("link add %s type veth peer name %s netns /proc/%d/fd/%d", name, name, os.Getpid(), int(b.handle)))
+	for ns, host := range map[*NS]int{a: aHost, b: bHost} {
+		ns.IP(
+			fmt.Sprintf("address add 10.0.%d.%d/24 dev %s", subnet, host, name),
+			fmt.Sprintf("address add 2001:db8:%d::%d/64 dev %s nodad", subnet, host, name),
+			fmt.Sprintf("address add fe80::%d/64 dev %s nodad", host, name),
+			"link set "+name+" up")
+		ns.Sysctl("mpls/conf/"+name+"/input=1", "ipv6/conf/"+name+"/keep_addr_on_down=1")
+	}
+}

@@ -1,0 +1,203 @@
+package store
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/pccd/pccd/pkg/lsp"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+var same = cmp.Options{cmpopts.EquateEmpty(), cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{})}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// sample uses every field of format 1.
+func sample() lsp.State {
+	at, ip := time.Date(2030, 1, 2, 3, 4, 5, 6, time.UTC), netip.MustParseAddr
+	policy := pcep.SRPolicy{Color: 10, Endpoint: ip("2001:db8::9"), Preference: 200}
+	return lsp.State{
+		Origin: lsp.Intact, LastID: 9, Lost: at,
+		PCEs: []lsp.PCERecord{{Name: "a", Seq: 7, Version: 1<<64 - 2, Told: 6, Floor: 2, Unsynced: true, Encoding: "e", DownSince: at, Cleanup: new(time.Minute)}},
+		LSPs: []lsp.Record{
+			{ID: 1, Name: "gone", Endpoint: ip("192.0.2.4"), Removed: true, Sightings: []lsp.Sighting{{PCE: "a", Seq: 3, Removed: true}}},
+			{
+				ID: 9, Name: "full", Source: ip("2001:db8::1"), Endpoint: policy.Endpoint, Creator: "a", Group: "g",
+				Holder: "a", Pinned: true, Revoked: true, Uncontrolled: at, Cleanup: new(time.Duration(0)), Digest: 1 << 63,
+				Sightings: []lsp.Sighting{{PCE: "a", Seq: 7, Delegated: true}},
+				Intent: lsp.Intent{
+					By: "a", SetupType: pcep.SetupSR, AdminDown: true, Computed: true, Constraints: 5, Color: 11,
+					Extensions: pcep.Extensions{Associations: []pcep.Association{policy.Association(ip("192.0.2.1"), pcep.CandidatePathID{})}},
+					Paths: []pcep.Path{
+						{ERO: pcep.ERO{pcep.SRSubobject{SID: pcep.SIDLabel, Label: 16002}}, Attributes: pcep.Attributes{Bandwidth: &pcep.Bandwidth{BytesPerSecond: 8}}},
+						{},
+					},
+				},
+			},
+		},
+	}
+}
+
+// session loads dir, commits the states, and returns what it loaded.
+func session(t *testing.T, dir string, commits ...lsp.State) (lsp.State, string, error) {
+	t.Helper()
+	s, err := Open(dir)
+	must(t, err)
+	defer func() { must(t, s.Close()) }()
+	state, warning, err := s.Load()
+	for i := range commits {
+		must(t, s.Commit(&commits[i]))
+	}
+	return state, warning, err
+}
+
+func read(t *testing.T, file string) []byte {
+	t.Helper()
+	b, err := os.ReadFile(file)
+	must(t, err)
+	return b
+}
+
+func TestCommitAndLoad(t *testing.T) {
+	dir, want := t.TempDir(), sample()
+	forget := lsp.State{LastID: want.LastID, Lost: want.Lost, PCEs: want.PCEs, Forget: []pcep.PLSPID{1, 77}}
+	if first, warning, err := session(t, dir, want); first.Origin != lsp.Fresh || warning != "" || err != nil {
+		t.Fatal(first, warning, err)
+	}
+	for range 2 {
+		got, warning, err := session(t, dir, forget)
+		if diff := cmp.Diff(want, got, same); diff != "" || warning != "" || err != nil {
+			t.Fatal(diff, warning, err)
+		}
+		want.LSPs = want.LSPs[1:]
+	}
+}
+
+// The file was written by the first release, and is never to be regenerated.
+func TestFormat1StillOpens(t *testing.T) {
+	unzipped, err := gzip.NewReader(bytes.NewReader(read(t, "testdata/format-1.db.gz")))
+	must(t, err)
+	b, err := io.ReadAll(unzipped)
+	must(t, err)
+	dir := t.TempDir()
+	must(t, os.WriteFile(filepath.Join(dir, fileName), b, 0o600))
+	got, warning, err := session(t, dir)
+	if diff := cmp.Diff(sample(), got, same); diff != "" || warning != "" || err != nil {
+		t.Fatal(diff, warning, err)
+	}
+}
+
+func TestLock(t *testing.T) {
+	dir := t.TempDir()
+	s, err := Open(dir)
+	must(t, err)
+	if _, err := Open(dir); !errors.Is(err, ErrLocked) {
+		t.Error(err)
+	}
+	must(t, s.Close())
+}
+
+func TestNewerFormatIsRefused(t *testing.T) {
+	dir := t.TempDir()
+	file := filepath.Join(dir, fileName)
+	_, _, _ = session(t, dir, sample())
+	db, err := bolt.Open(file, 0o600, nil)
+	must(t, err)
+	must(t, db.Update(func(tx *bolt.Tx) error { return tx.Bucket(metaBucket).Put(formatKey, []byte("2")) }))
+	must(t, db.Close())
+	before := read(t, file)
+	if _, _, err := session(t, dir); !errors.Is(err, ErrNewer) || !bytes.Equal(read(t, file), before) {
+		t.Errorf("%v, or the file was changed", err)
+	}
+}
+
+func TestRestoredOrDeletedFileIsNoticed(t *testing.T) {
+	dir := t.TempDir()
+	file := filepath.Join(dir, fileName)
+	_, _, _ = session(t, dir, sample())
+	old := read(t, file)
+	_, _, _ = session(t, dir, sample())
+	must(t, os.WriteFile(file, old, 0o600))
+	if got, warning, _ := session(t, dir, sample()); got.Origin != lsp.Superseded || len(got.LSPs) != 2 || warning == "" {
+		t.Errorf("restored: %+v %q", got, warning)
+	}
+	if got, _, _ := session(t, dir); got.Origin != lsp.Intact {
+		t.Errorf("afterwards: %+v", got)
+	}
+	must(t, os.Remove(file))
+	if got, _, _ := session(t, dir); got.Origin != lsp.Superseded {
+		t.Errorf("deleted: %+v", got)
+	}
+}
+
+// Damage either does no harm or is noticed. It never yields part of a state.
+func TestDamage(t *testing.T) {
+	dir, want := t.TempDir(), sample()
+	for id := range pcep.PLSPID(100) {
+		want.LSPs = append(want.LSPs, lsp.Record{ID: 10 + id, Name: fmt.Sprint("lsp-", id), Endpoint: want.LSPs[0].Endpoint})
+	}
+	_, _, _ = session(t, dir, want)
+	good, witness := read(t, filepath.Join(dir, fileName)), read(t, filepath.Join(dir, witnessName))
+	used := len(bytes.TrimRight(good, "\x00"))
+	rng, setAside := rand.New(rand.NewPCG(1, 1)), 0
+	for round := range 400 {
+		dir, bad := t.TempDir(), bytes.Clone(good)
+		switch page := rng.IntN(used) &^ 4095; round % 4 {
+		case 0:
+			bad = bad[:rng.IntN(used)*min(round, 1)]
+		case 1:
+			bad[rng.IntN(used)] ^= 1 << rng.IntN(8)
+		case 2:
+			bad[page+rng.IntN(48)] = byte(rng.Uint32())
+		default:
+			clear(bad[page : page+4096])
+		}
+		must(t, os.WriteFile(filepath.Join(dir, fileName), bad, 0o600))
+		must(t, os.WriteFile(filepath.Join(dir, witnessName), witness, 0o600))
+		got, warning, err := session(t, dir, want)
+		must(t, err)
+		aside, _ := filepath.Glob(filepath.Join(dir, "*.corrupt-*"))
+		switch {
+		case strings.Contains(warning, "set aside"):
+			if setAside++; len(aside) != 1 || !bytes.Equal(read(t, aside[0]), bad) || got.Origin != lsp.Superseded || got.LSPs != nil {
+				t.Fatalf("round %d: %v, %+v", round, aside, got)
+			}
+		case got.Origin == lsp.Superseded: // bbolt fell back on its previous transaction
+		case !cmp.Equal(want, got, same):
+			t.Fatalf("round %d: damage went unnoticed", round)
+		}
+	}
+	if setAside < 100 {
+		t.Errorf("only %d files were set aside", setAside)
+	}
+}
+
+func TestNothingSetAsideIsOverwritten(t *testing.T) {
+	dir := t.TempDir()
+	for i := range 3 {
+		must(t, os.WriteFile(filepath.Join(dir, fileName), []byte{byte(i)}, 0o600))
+		_, _, _ = session(t, dir)
+	}
+	if aside, _ := filepath.Glob(filepath.Join(dir, "*.corrupt-*")); len(aside) != 3 {
+		t.Error(aside)
+	}
+}

@@ -1,0 +1,166 @@
+package config
+
+import (
+	"encoding/json"
+	"os"
+	"reflect"
+	"regexp"
+	"strings"
+	"testing"
+	"unicode/utf16"
+)
+
+const (
+	reference = "../../contrib/pccd.yaml"
+	smallest  = "router-id: 192.0.2.1\npces:\n  - address: 192.0.2.101\n"
+)
+
+func parse(t testing.TB, text string) *Config {
+	t.Helper()
+	c, err := Parse("f", []byte(text))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c
+}
+
+func effective(t testing.TB, c *Config) string {
+	b, err := json.Marshal(c)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(b)
+}
+
+func readReference(t testing.TB) string {
+	b, err := os.ReadFile(reference)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(b)
+}
+
+func TestReferenceHasEveryKey(t *testing.T) {
+	text := readReference(t)
+	var walk func(reflect.Type)
+	walk = func(typ reflect.Type) {
+		if typ.Kind() == reflect.Slice || typ.Kind() == reflect.Pointer {
+			walk(typ.Elem())
+		}
+		if typ.Kind() != reflect.Struct {
+			return
+		}
+		for field := range typ.Fields() {
+			if key, _, _ := strings.Cut(field.Tag.Get("json"), ","); key != "" {
+				if walk(field.Type); !regexp.MustCompile(`[\s{]` + key + `:`).MatchString(text) {
+					t.Errorf("%s lacks %s", reference, key)
+				}
+			}
+		}
+	}
+	walk(reflect.TypeFor[Config]())
+}
+
+func TestReferenceShowsTheDefaults(t *testing.T) {
+	got, want := parse(t, readReference(t)), parse(t, smallest)
+	got.IPv6RouterID, got.LSPs, got.Steering = want.IPv6RouterID, nil, nil
+	got.Dataplane.SRGB, got.Dataplane.SRLB, got.Dataplane.Segments = LabelRange{}, LabelRange{}, nil
+	p := &got.PCEs[0]
+	p.Name, p.SourceAddress, p.Policy.Endpoints = p.Address, want.PCEs[0].SourceAddress, nil
+	if !reflect.DeepEqual(got, want) || want.ControlSocket != DefaultControlSocket {
+		t.Errorf("reference %s\ndefaults  %s", effective(t, got), effective(t, want))
+	}
+}
+
+func TestMistakes(t *testing.T) {
+	lsp := func(keys string) string { return smallest + "lsps:\n  - {endpoint: 192.0.2.4, " + keys + "}\n" }
+	for text, want := range map[string]string{
+		"": "f:1: router-id: missing; expected this router's address, such as 192.0.2.1\nf:1: pces: missing; expected a list with at least one PCE's address",
+		"router_id: 192.0.2.1\npces: [{address: a}]":                                  `f:1: router_id: unknown key; did you mean "router-id"?`,
+		"router-id: 192.0.2.1\npces:\n":                                               "f:1: pces: expected a list with at least one PCE's address",
+		"router-id: 192.0.2.1\npces: [192.0.2.2]":                                     `f:2: pces[0]: expected keys such as "name: ...", found "192.0.2.2"`,
+		"router-id: 192.0.2\npces: [{address: a}]":                                    `f:1: router-id: expected an IPv4 or IPv6 address, found "192.0.2"`,
+		smallest + "    addres: x":                                                    `f:4: pces[0].addres: unknown key; did you mean "address"?`,
+		smallest + "    port: 70000":                                                  `f:4: pces[0].port: expected a whole number from 1 to 65535, found "70000"`,
+		smallest + "    port:":                                                        "f:4: pces[0].port: expected a single value, found nothing",
+		smallest + "    dialect: old":                                                 `f:4: pces[0].dialect: expected rfc or draft, found "old"`,
+		smallest + "    keepalive: 1500ms":                                            "f:4: pces[0].keepalive: expected whole seconds from 0s to 255s, found 1.5s",
+		smallest + "    dead-timer: 10s":                                              "f:4: pces[0].dead-timer: expected 0, or more than a nonzero keepalive; found 10s with a keepalive of 30s",
+		smallest + "    source-address: '::1'":                                        "f:4: pces[0].source-address: expected the same address family as 192.0.2.101",
+		smallest + "    capabilities: {update: no, initiate: yes}":                    "f:4: pces[0].capabilities.initiate: expected false, as it needs stateful and update",
+		smallest + "  - {name: b, address: 192.0.2.101}":                              "f:4: pces[1].address: 192.0.2.101:4189 is already used on line 3",
+		smallest + "  - address: 192.0.2.300":                                         `f:4: pces[1].address: expected an IP address or host name, found "192.0.2.300"`,
+		smallest + "  - address: pce:4189":                                            `f:4: pces[1].address: expected an IP address or host name, found "pce:4189"; the port has its own key`,
+		smallest + "router-id: 192.0.2.2":                                             "f:4: router-id: already given on line 1",
+		smallest + "driver: dry-run":                                                  `f:4: driver: unknown key; it belongs under "dataplane"`,
+		smallest + "dataplane: {max-sid-depth: 31}":                                   `f:4: dataplane.max-sid-depth: expected a whole number from 1 to 30, found "31"`,
+		smallest + "dataplane: {segments: [{label: 20, node: 192.0.2.2, pop: true}]}": "f:4: dataplane.segments[0].via: missing; pop, out-label and interface need a next hop",
+		smallest + "timers: {state-timeout: 60}":                                      `f:4: timers.state-timeout: expected a duration with its unit, such as 30s or 5m, or 0, or never; found "60"`,
+		smallest + "timers:\n  delegation-timeout: 1m\n  state-timeout: 5s":           "f:6: timers.state-timeout: expected at least the delegation-timeout of 60s, found 5s",
+		smallest + "timers:\n\tstate-timeout: 5s":                                     "f:5: not valid YAML: found character that cannot start any token; indent with spaces, not tabs",
+		smallest + "# caf\xe9\n":                                                      "f:4: not valid YAML: incomplete UTF-8 octet sequence; save the file as UTF-8",
+		smallest + "---\nlsps: []":                                                    "f:4: expected one YAML document, found a second",
+		smallest + "steering: [{steer: [10.0.0.0/8]}]":                                `f:4: steering[0]: expected name, endpoint or color to match on (name: "*" matches every LSP)`,
+		smallest + "timers: &t {<<: *t}":                                              "f:4: aliases expand too far",
+		lsp("colour: 5"):                                                              `f:5: lsps[0].colour: unknown key; did you mean "color"?`,
+		lsp("steer: [198.51.100.1/24]"):                                               "f:5: lsps[0].steer[0]: 198.51.100.1/24 has host bits set; did you mean 198.51.100.0/24?",
+		lsp("path: 16002"):                                                            `f:5: lsps[0].path: expected a list, found "16002"`,
+		lsp("path: [1048576]"):                                                        `f:5: lsps[0].path[0]: expected a label from 0 to 1048575, found "1048576"`,
+		lsp("path: [3]"):                                                              "f:5: lsps[0].path: label 3 is reserved and cannot be a segment",
+		lsp("path: [16002, 10.0.0.1]"):                                                "f:5: lsps[0].path: the path mixes SR subobjects with hop 10.0.0.1",
+		lsp("path: [index 2]"):                                                        "f:5: lsps[0].path[0]: an index needs dataplane.srgb",
+		lsp("pces: [192.0.2.10]"):                                                     `f:5: lsps[0].pces[0]: no PCE is named "192.0.2.10"; did you mean "192.0.2.101"?`,
+		lsp("group: red"):                                                             `f:5: lsps[0].group: no PCE is in group "red"; expected one of default`,
+		lsp("constraints: {bandwidth: 10MB}"):                                         `f:5: lsps[0].constraints.bandwidth: expected bits per second, such as 500k, 100M or 2.5G; found "10MB"`,
+		lsp("") + "  - {endpoint: 192.0.2.4}":                                         "f:6: lsps[1].name: to-192.0.2.4 is already used on line 5",
+	} {
+		if _, err := Parse("f", []byte(text)); err == nil || err.Error() != want {
+			t.Errorf("%s\n got: %v\nwant: %s", text, err, want)
+		}
+	}
+}
+
+func TestDefaultsThatDependOnOtherKeys(t *testing.T) {
+	c := parse(t, `
+router-id: 192.0.2.1
+timers: {state-timeout: 10s}
+dataplane: {host-route: false}
+pces:
+  - &old {address: a, group: red, dialect: draft, keepalive: 100s}
+  - {<<: *old, address: b, group: blue, priority: 007}
+lsps: [{endpoint: 192.0.2.4}, {endpoint: 192.0.2.5, pces: [a]}, {endpoint: 192.0.2.6, delegate: false}]`)
+	a, b, l := c.PCEs[0], c.PCEs[1], c.LSPs
+	got := []any{
+		c.Timers.DelegationTimeout.String(), a.Priority, b.Priority, b.DeadTimer.String(), b.Policy.AdminState, b.Capabilities.IncrementalSync,
+		l[0].Group, l[1].Group, l[2].Group, l[0].HostRoute, l[0].RequestPath,
+	}
+	if want := []any{"10s", 8, 7, "255s", true, false, "blue", "red", "", false, true}; !reflect.DeepEqual(got, want) {
+		t.Errorf("got  %v\nwant %v", got, want)
+	}
+}
+
+func TestFilesFromOtherEditors(t *testing.T) {
+	windows := "\ufeff" + strings.ReplaceAll(smallest, "\n", "\r\n")
+	var wide []byte
+	for _, unit := range utf16.Encode([]rune(windows)) {
+		wide = append(wide, byte(unit), byte(unit>>8))
+	}
+	for _, text := range []string{windows, string(wide), "---\n" + smallest + "lsps:\n#  - gone\n...\n"} {
+		if !reflect.DeepEqual(parse(t, text), parse(t, smallest)) {
+			t.Errorf("%q reads differently", text)
+		}
+	}
+}
+
+// FuzzParse also shows that the effective configuration is a valid file that means the same.
+func FuzzParse(f *testing.F) {
+	f.Add(smallest)
+	f.Add(readReference(f))
+	f.Fuzz(func(t *testing.T, text string) {
+		if c, err := Parse("f", []byte(text)); err == nil {
+			if once := effective(t, c); effective(t, parse(t, once)) != once {
+				t.Errorf("%s does not read back", once)
+			}
+		}
+	})
+}

@@ -1,0 +1,154 @@
+package dataplane_test
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/pccd/pccd/internal/fib"
+	"github.com/pccd/pccd/pkg/dataplane"
+)
+
+func hop(address string) dataplane.Segment {
+	return dataplane.Segment{Kind: dataplane.ByHop, NAI: dataplane.NAI{Remote: ip(address)}}
+}
+
+func adjacency(local, remote string) dataplane.Segment {
+	return dataplane.Segment{Kind: dataplane.ByNAI, NAI: dataplane.NAI{Local: ip(local), Remote: ip(remote)}}
+}
+
+func TestResolution(t *testing.T) {
+	cfg := baseConfig
+	cfg.SIDs = append(cfg.SIDs,
+		dataplane.SID{Label: 24001, NAI: adjacency("10.9.0.1", "10.9.0.2").NAI},
+		dataplane.SID{Label: 24002, NAI: adjacency("10.8.0.1", "10.8.0.9").NAI},
+		dataplane.SID{Label: 24003, NAI: adjacency("10.8.0.2", "10.8.0.9").NAI},
+		dataplane.SID{Label: 16002, Via: ip("10.0.3.2")},
+		dataplane.SID{Label: 500, Via: ip("10.0.3.2"), Out: []dataplane.Label{501}},
+		dataplane.SID{Label: 600, Via: ip("172.16.0.1")},
+	)
+	p, kernel := simulated(t, cfg)
+	kernel.SetLabel(16004, 2, 3)
+	indexed := adjacency("10.9.0.1", "10.9.0.2")
+	indexed.Kind = dataplane.ByIndex
+	for _, c := range []struct {
+		path dataplane.Path
+		want string
+	}{
+		{labels(16002), "[{eth2 10.0.2.2 [16002]}]"}, // the kernel's word over the static table's
+		{labels(16004, 17), "[{eth2 10.0.2.2 [16004 17]} {eth3 10.0.3.2 [16004 17]}]"},
+		{labels(500, 17), "[{eth3 10.0.3.2 [501 17]}]"},
+		{labels(600), "next hop 172.16.0.1 is on no interface"},
+		{labels(700), "neither in the kernel's label table"},
+		{dataplane.Path{adjacency("10.0.2.1", "10.0.2.7"), adjacency("10.9.0.1", "10.9.0.2")}, "[{eth2 10.0.2.7 [24001]}]"},
+		{dataplane.Path{adjacency("10.7.7.7", "10.0.2.2")}, "is not a neighbour"},
+		{dataplane.Path{hop("10.0.2.1"), hop("10.0.2.2"), hop("10.9.0.2"), hop("192.0.2.3")}, "[{eth2 10.0.2.2 [24001 16003]}]"},
+		{dataplane.Path{hop("10.0.2.2"), hop("10.8.0.2"), hop("10.8.0.9")}, "[{eth2 10.0.2.2 [24003]}]"},
+		{dataplane.Path{hop("10.0.2.2"), hop("10.8.0.9")}, "several adjacencies"},
+		{dataplane.Path{hop("10.0.2.2"), hop("10.6.6.6")}, "no SID is known for 10.6.6.6"},
+		{dataplane.Path{hop("10.0.2.1")}, "never leaves"},
+		{dataplane.Path{indexed}, "needs dataplane.srlb"},
+	} {
+		s := p.set(1, lsp(c.path)).Status
+		if got := fmt.Sprint(s.Nexthops, s.Reason); !strings.Contains(got, c.want) {
+			t.Errorf("%v: got %s, want %s", c.path, got, c.want)
+		}
+	}
+}
+
+func TestRejectionLeavesNoTrace(t *testing.T) {
+	p, kernel := simulated(t, baseConfig)
+	p.set(1, lsp(labels(16002), "198.51.100.0/24"))
+	before := fmt.Sprint(kernel.Owned())
+	kernel.Before = func(op fib.Op) error {
+		if op.Route.Prefix.Addr().Is6() {
+			return syscall.EACCES
+		}
+		return nil
+	}
+	both := lsp(labels(16003), "198.51.100.0/24", "2001:db8::/32", "203.0.113.0/24")
+	if r := p.try(1, both); r.Refusal == nil || r.Refusal.Cause != dataplane.Rejected || fmt.Sprint(kernel.Owned()) != before {
+		t.Fatalf("%+v left %v", r, fmt.Sprint(kernel.Owned()))
+	}
+	if r := p.set(1, both); r.Status.Up || len(kernel.Routes)+len(kernel.Nexthops) > 0 {
+		t.Fatalf("%+v left %v", r, fmt.Sprint(kernel.Owned()))
+	}
+	kernel.Before = nil
+	p.Audit()
+	if results := p.apply(); len(results) != 1 || !results[0].Status.Up {
+		t.Fatalf("not retried: %+v", results)
+	}
+}
+
+func TestFailedDeletionIsRetried(t *testing.T) {
+	p, kernel := simulated(t, baseConfig)
+	p.set(1, lsp(labels(16002), "198.51.100.0/24"))
+	kernel.Before = func(fib.Op) error { return syscall.ENOMEM }
+	if _, err := p.Apply([]dataplane.Change{{ID: 1}}); err == nil {
+		t.Fatal("no error")
+	}
+	kernel.Before = nil
+	if p.apply(); len(kernel.Routes)+len(kernel.Nexthops) > 0 {
+		t.Fatal(kernel.Owned())
+	}
+}
+
+func TestWritesPerLSP(t *testing.T) {
+	const n = 1000
+	p, kernel := simulated(t, baseConfig)
+	expect := func(what string, writes, results int, changes ...dataplane.Change) {
+		t.Helper()
+		kernel.Writes = 0
+		if got := p.apply(changes...); kernel.Writes != writes || len(got) != results {
+			t.Errorf("%s: %d writes and %d results, want %d and %d", what, kernel.Writes, len(got), writes, results)
+		}
+	}
+	expect("create", 2*n, n, many(n, 16002)...)
+	expect("repeat", 0, n, many(n, 16002)...)
+	expect("move", 4*n, n, many(n, 16003)...)
+	kernel.SetLabel(16002)
+	kernel.SetLink(2, false)
+	expect("changes that concern none", 0, 0)
+
+	d, err := dataplane.OpenFIB(baseConfig, kernel)
+	p = opened(t, d, err)
+	expect("restart", 0, n-1, many(n-1, 16003)...)
+	if p.Unclaimed() != 1 || kernel.Forward(netip.MustParsePrefix("100.64.3.231/32")) == nil {
+		t.Fatal("the unclaimed route did not wait for Sweep")
+	}
+	p.Sweep()
+	expect("sweep", 2, 0)
+}
+
+// BenchmarkKernel reports how the cost of one LSP grows from 2,500 to 10,000.
+// Linear is 1.
+func BenchmarkKernel(b *testing.B) {
+	p, _ := onKernel(b)
+	for b.Loop() {
+		var perLSP [2][3]float64
+		for i, n := range []int{2500, 10000} {
+			for step, changes := range [][]dataplane.Change{many(n, 16002), many(n, 16003), removals(n)} {
+				start := time.Now()
+				if results := p.apply(changes...); results[n-1].Status.Up != (step < 2) {
+					b.Fatal(results[n-1])
+				}
+				perLSP[i][step] = time.Since(start).Seconds() / float64(n)
+			}
+		}
+		for step, name := range []string{"create", "move", "delete"} {
+			b.ReportMetric(perLSP[1][step]/perLSP[0][step], name+"-ratio")
+			b.ReportMetric(perLSP[1][step]*10000, name+"-s/10k")
+		}
+	}
+}
+
+func removals(n int) []dataplane.Change {
+	changes := many(n, 0)
+	for i := range changes {
+		changes[i].LSP = nil
+	}
+	return changes
+}

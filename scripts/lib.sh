@@ -1,0 +1,64 @@
+# shellcheck shell=bash
+# Shared by the scripts here: installing what the machine lacks, and saying so.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+cache=${XDG_CACHE_HOME:-$HOME/.cache}/pccd
+PATH=$PATH:/usr/sbin:/sbin
+
+say() { printf '%s\n' "$*" >&2; }
+have() { command -v "$1" >/dev/null; }
+
+as_root() {
+	if ((EUID == 0)); then
+		"$@"
+	elif have sudo; then
+		sudo env "PATH=$PATH" "$@"
+	else
+		return 1
+	fi
+}
+
+apt_update() {
+	[[ -n ${apt_updated:-} ]] || { have apt-get && as_root apt-get -qq update >&2 && apt_updated=yes; }
+}
+
+# need COMMAND:PACKAGE... installs the packages whose commands are missing.
+need() {
+	local pair missing=() log
+	for pair; do have "${pair%%:*}" || missing+=("${pair#*:}"); done
+	((${#missing[@]})) || return 0
+	say "Installing with apt: ${missing[*]}"
+	if ! apt_update || ! log=$(as_root env DEBIAN_FRONTEND=noninteractive apt-get -qqy --no-install-recommends install "${missing[@]}" 2>&1); then
+		say "${log:-}"
+		say "Could not install: ${missing[*]}"
+		return 1
+	fi
+}
+
+# need_go puts a Go that can build this module on PATH.
+need_go() {
+	local want minor toolchain
+	have go || PATH=$PATH:/usr/local/go/bin
+	have go || need go:golang-go update-ca-certificates:ca-certificates || return
+	want=$(awk '$1 == "go" {print $2}' "$root/go.mod")
+	minor=$(cd / && go env GOVERSION | cut -d. -f2 | grep -o '^[0-9]*')
+	((minor < $(cut -d. -f2 <<<"$want"))) || return 0
+	say "Go 1.$minor is too old; using Go $want from the module cache, which downloads it once."
+	if ((minor >= 21)); then
+		export GOTOOLCHAIN=go$want
+		return
+	fi
+	# Before 1.21, Go cannot switch by itself, but the toolchain is a module all the same.
+	toolchain=golang.org/toolchain@v0.0.1-go$want.linux-$(cd / && go env GOARCH)
+	(cd / && go mod download "$toolchain") || return
+	toolchain=$(cd / && go env GOMODCACHE)/$toolchain
+	chmod a+x "$toolchain"/bin/* "$toolchain"/pkg/tool/*/*
+	PATH=$toolchain/bin:$PATH
+}
+
+# build_binaries leaves pccd and labpce in bin/.
+build_binaries() {
+	local version
+	version=$(git -C "$root" describe --tags --always --dirty 2>/dev/null || echo devel)
+	(cd "$root" && CGO_ENABLED=0 go build -trimpath -o bin/ -ldflags "-X github.com/pccd/pccd/internal/present.version=$version" ./cmd/...)
+}

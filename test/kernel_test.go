@@ -1,0 +1,275 @@
+package test
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/pccd/pccd/internal/netnstest"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+const labLSP = `
+lsps:
+  - {name: to-r4, endpoint: 192.0.2.4, path: [16002, 16004], steer: [198.51.100.0/24, "2001:db8:100::/48"]}
+`
+
+// steered is a lab whose LSP, number 1, is delegated to the returned PCE.
+func steered(t *testing.T, yaml string) (*lab, *daemon, *pce) {
+	l := newLab(t)
+	p := newPCE(t, l.r1)
+	d := newDaemon(t, l.r1, fmt.Sprintf("pces: [{address: 127.0.0.1, port: %d}]\n%s", p.port, yaml)).start()
+	p.synchronize()
+	return l, d, p
+}
+
+func (l *lab) wantAll(want string) {
+	l.t.Helper()
+	for _, to := range []string{endpoint, behind4, behind6} {
+		l.wantTrace(to, want)
+	}
+}
+
+func TestKernelPaths(t *testing.T) {
+	l, d, p := steered(t, labLSP+`
+dataplane:
+  srgb: 16000-16999
+  srlb: 15000-15999
+  segments:
+    - {label: 16002, node: 192.0.2.2}
+    - {label: 16003, node: "2001:db8::3"}
+    - {label: 16004, node: 192.0.2.4}
+    - {label: 15004, adjacency: {local: 10.0.34.3, remote: 10.0.34.4}}
+    - {label: 15004, adjacency: {local: "2001:db8:24::2", remote: "2001:db8:24::4"}}
+    - {label: 15013, adjacency: {local: "2001:db8::1", local-interface: 77, remote: "2001:db8::3", remote-interface: 1}, via: "fe80::3", interface: south, pop: true}
+    - {label: 900, via: 10.0.13.3, out-label: 16004}
+`)
+	l.wantAll("north 16004")
+	var north *net.Interface
+	l.r1.Do(func() (err error) {
+		north, err = net.InterfaceByName("north")
+		return err
+	})
+	for _, c := range []struct{ path, want string }{
+		{"16003,16004", "south 16004"},
+		{"16014", "north 16004"}, // a swap
+		{"16006", "south 16004"}, // to an IPv6 neighbour
+		{"16001,16002,16004", "north 16004"},
+		{"900", "south 16004"},
+		{"index 2,index 4", "north 16004"},
+		{"index 3,index 4 adjacency 10.0.34.3 10.0.34.4", "south 15004"},
+		{"node 192.0.2.2,node 192.0.2.4", "north 16004"},
+		{"node 2001:db8::3,adjacency 10.0.34.3 10.0.34.4", "south 15004"},
+		{"adjacency 10.0.12.1 10.0.12.2,node 192.0.2.4", "north 16004"},
+		{"24999 adjacency 10.0.13.1 10.0.13.3,16004", "south 16004"},
+		{"adjacency 2001:db8:12::1 2001:db8:12::2,adjacency 2001:db8:24::2 2001:db8:24::4", "north 15004"},
+		{"adjacency 2001:db8::1#77 2001:db8::3#1,node 192.0.2.4", "south 16004"},
+		{fmt.Sprintf("adjacency 192.0.2.1#%d 192.0.2.2#9,node 192.0.2.4", north.Index), "north 16004"},
+		{"10.0.13.3,10.0.34.4", "south 15004"},
+		{"192.0.2.2,192.0.2.4", "north 16004"},
+		{"10.0.13.3,label 16004,10.0.34.4,label 3", "south 16004"},
+		{"label 16002,label 15004", "north 15004"},
+	} {
+		p.update(1, c.path)
+		for _, to := range []string{endpoint, behind4, behind6} {
+			if got := l.trace(to); got != c.want {
+				t.Errorf("%s to %s: %q, want %q", c.path, to, got, c.want)
+			}
+		}
+	}
+
+	// With the only label popped, IPv6 needs an explicit null to reach an IPv4 neighbour.
+	p.update(1, "16003")
+	l.wantTrace(endpoint, "south")
+	l.wantTrace(behind6, "south 2")
+
+	l.r1.Sysctl("ipv4/fib_multipath_hash_policy=1", "ipv6/fib_multipath_hash_policy=1")
+	p.update(1, "16004")
+	for _, to := range []string{endpoint, behind6} {
+		l.awaitTrace(to, "north 16004")
+		l.awaitTrace(to, "south 16004")
+	}
+
+	p.update(1, "16003,16004")
+	for path, want := range map[string]pcep.ErrorCode{
+		"777": pcep.CodeUnknownSID, "node 192.0.2.77": pcep.CodeUnresolvedNAI, "index 1000": pcep.CodeBeyondSRGB,
+		strings.Repeat("16004,", 17): pcep.CodeTooManySIDs, "10.0.13.3,10.9.9.9": {},
+	} {
+		if r, code := p.tryUpdate(1, path); code != want || r.LSP != nil && r.LSP.Error != pcep.LSPErrorUnacceptable {
+			t.Errorf("%s: %v %+v", path, code, r.LSP)
+		}
+		l.wantTrace(endpoint, "south 16004")
+	}
+
+	if r := p.update(1, ""); r.LSP.Operational != pcep.OperDown || d.lsp("to-r4").Reason == "" {
+		t.Errorf("after an empty ERO: %+v", r.LSP)
+	}
+	l.wantAll("no route")
+	if left := l.r1.IP("nexthop show"); left != "" {
+		t.Errorf("left behind: %s", left)
+	}
+}
+
+func TestKernelMakeBeforeBreak(t *testing.T) {
+	l, _, p := steered(t, labLSP+"steering: [{name: gold-*, steer: [198.51.100.0/24], preference: 200, host-route: false}]")
+	stop := l.flood(endpoint, behind4, behind6)
+	for range 20 {
+		for _, path := range []string{"16003,16004", "16004", "16006", "16002,16004"} {
+			p.update(1, path)
+		}
+		p.remove(p.create("gold-1", endpoint, "16003,16004"))
+	}
+	stop()
+
+	gold := p.create("gold-1", endpoint, "16003,15004")
+	l.wantTrace(behind4, "south 15004")
+	l.wantTrace(endpoint, "north 16004")
+	p.create("plain", endpoint, "16003,16004")
+	l.wantTrace(endpoint, "north 16004")
+	p.update(1, "")
+	l.wantTrace(endpoint, "south 16004")
+	p.remove(gold)
+	l.wantTrace(behind4, "no route")
+}
+
+func TestKernelChanges(t *testing.T) {
+	l, d, p := steered(t, labLSP)
+	breaks := func(reason string, fault, repair func()) {
+		t.Helper()
+		fault()
+		p.await("to-r4", pcep.OperDown)
+		if got := d.lsp("to-r4").Reason; !strings.Contains(got, reason) {
+			t.Errorf("down because %q, want %q", got, reason)
+		}
+		l.wantAll("no route")
+		repair()
+		p.await("to-r4", pcep.OperUp)
+		l.wantAll("north 16004")
+	}
+	ip := func(ns *netnstest.NS, line string) func() { return func() { ns.IP(line) } }
+	addLabel := func() { l.r1.MPLS("route add 16002 via inet 10.0.12.2") }
+	breaks("north is down", ip(l.r2, "link set north down"), ip(l.r2, "link set north up"))
+	breaks("north is down", ip(l.r1, "link set north down"), ip(l.r1, "link set north up"))
+	breaks("no address", ip(l.r1, "address del 10.0.12.1/24 dev north"), ip(l.r1, "address add 10.0.12.1/24 dev north"))
+	breaks("label table", func() { l.r1.MPLS("route del 16002") }, addLabel)
+
+	// What others remove comes back.
+	for _, line := range []string{"route del 198.51.100.0/24", "route del 2001:db8:100::/48", "nexthop flush protocol 210"} {
+		l.r1.IP(line)
+		l.awaitTrace(behind4, "north 16004")
+		l.awaitTrace(behind6, "north 16004")
+	}
+
+	// A flap that is over before pccd looks has still emptied the kernel.
+	must(t, d.cmd.Process.Signal(syscall.SIGSTOP))
+	l.r1.IP("link set north down", "link set north up")
+	must(t, d.cmd.Process.Signal(syscall.SIGCONT))
+	l.awaitTrace(behind4, "north 16004")
+
+	// The event that matters is lost to a full buffer.
+	must(t, d.cmd.Process.Signal(syscall.SIGSTOP))
+	var noise []string
+	for i := range 4000 {
+		noise = append(noise, fmt.Sprintf("route add blackhole 100.64.%d.%d/32", i>>8, i&255))
+	}
+	l.r1.IP(noise...)
+	l.r1.MPLS("route replace 16002 via inet 10.0.13.3")
+	l.r1.Do(func() error {
+		sockets, err := os.ReadFile("/proc/thread-self/net/netlink")
+		for line := range strings.Lines(string(sockets)) {
+			if drops := strings.Fields(line)[8]; drops != "Drops" && drops != "0" {
+				return nil
+			}
+		}
+		return fmt.Errorf("no event was dropped (%w):\n%s", err, sockets)
+	})
+	must(t, d.cmd.Process.Signal(syscall.SIGCONT))
+	l.awaitTrace(behind4, "south 16004")
+
+	// ECMP loses a member and regains it.
+	l.r1.Sysctl("ipv4/fib_multipath_hash_policy=1")
+	p.update(1, "16004")
+	l.r3.IP("link set south down")
+	eventually(t, func() string { return unless(len(d.lsp("to-r4").Nexthops) == 1, "%+v", d.lsp("to-r4")) })
+	for range 10 {
+		l.wantTrace(endpoint, "north 16004")
+	}
+	l.r3.IP("link set south up")
+	l.awaitTrace(endpoint, "south 16004")
+}
+
+func TestKernelLeavesOthersAlone(t *testing.T) {
+	l := newLab(t)
+	// At pccd's own metric, at a worse one, and with the first ID that pccd would take.
+	l.r1.IP("route add 198.51.100.0/24 via 10.0.13.3 metric 5 proto static", "route add 192.0.2.4 via 10.0.13.3 metric 20 proto ospf",
+		"route add 2001:db8:100::/48 via 2001:db8:13::3 metric 20 proto ospf", "nexthop add id 3523215361 via 10.0.13.3 dev south")
+	all := func() string {
+		return l.r1.IP("route show", "nexthop show") + l.r1.IPv6("route show") + l.r1.MPLS("route show")
+	}
+	before := all()
+	p := newPCE(t, l.r1)
+	d := newDaemon(t, l.r1, fmt.Sprintf("pces: [{address: 127.0.0.1, port: %d}]\n%s", p.port, labLSP)).start()
+	p.synchronize()
+	p.update(1, "16014")
+	l.wantTrace(endpoint, "north 16004")
+	l.wantTrace(behind6, "north 16004")
+	l.wantTrace(behind4, "south")
+	if s := d.lsp("to-r4").Steering; !s[0].Carried || s[1].Carried || !strings.Contains(s[1].Reason, "proto static") {
+		t.Errorf("the shadowed prefix is not explained: %+v", s)
+	}
+
+	l.r1.IP("route replace 192.0.2.4 via 10.0.13.3 metric 5 proto bird")
+	p.update(1, "16002,16004")
+	l.wantTrace(endpoint, "south")
+	l.r1.IP("route del 192.0.2.4 proto bird")
+	l.awaitTrace(endpoint, "north 16004")
+
+	if out, err := d.run("flush"); err == nil || !strings.Contains(out, "stop it first") {
+		t.Errorf("flush while running: %v: %s", err, out)
+	}
+	if out, _ := newDaemon(t, l.r1, "pces: [{address: 127.0.0.1, port: 1}]").run("run"); !strings.Contains(out, "another pccd owns route protocol 210") {
+		t.Errorf("a second daemon said: %s", out)
+	}
+	d.stop(syscall.SIGTERM)
+	l.wantTrace(endpoint, "north 16004")
+	if out, err := d.run("flush"); err != nil || !strings.Contains(out, "removed 3 routes and 2 nexthops") {
+		t.Errorf("flush: %v: %s", err, out)
+	}
+	if after := all(); after != before {
+		t.Errorf("before:\n%s\nafter:\n%s", before, after)
+	}
+}
+
+func TestKernelSaysWhatIsMissing(t *testing.T) {
+	ns := netnstest.New(t)
+	ns.Sysctl("mpls/platform_labels=0")
+	d := newDaemon(t, ns, "pces: [{address: 127.0.0.1, port: 1}]\n"+labLSP).start()
+	const remedy = "sysctl -w net.mpls.platform_labels="
+	d.awaitLog(remedy)
+	if reason := d.lsp("to-r4").Reason; !strings.Contains(reason, remedy) {
+		t.Error(reason)
+	}
+	d.stop(syscall.SIGTERM)
+
+	ns.Do(func() error {
+		out, _ := exec.Command("setpriv", "--bounding-set=-net_admin", "pccd", "run", "-c", d.path("pccd.yaml")).CombinedOutput()
+		if !strings.Contains(string(out), "lacks CAP_NET_ADMIN") || !strings.Contains(string(out), "setcap cap_net_admin+ep /") {
+			return fmt.Errorf("without the capability: %s", out)
+		}
+		return nil
+	})
+}
+
+func TestWithoutMPLS(t *testing.T) {
+	if _, err := os.Stat("/proc/sys/net/mpls"); err == nil {
+		t.Skip("this machine has MPLS")
+	}
+	out, err := newDaemon(t, nil, "pces: [{address: 127.0.0.1, port: 1}]").run("run")
+	if err == nil || !strings.Contains(out, "modprobe -a mpls_router mpls_iptunnel") {
+		t.Errorf("%v: %s", err, out)
+	}
+}
