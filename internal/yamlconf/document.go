@@ -66,13 +66,19 @@ func (d *Document) syntaxError(err error, data []byte) {
 	if m := syntaxLine.FindStringSubmatch(text); m != nil {
 		if text = text[len(m[0]):]; m[1] != "" {
 			line, _ = strconv.Atoi(m[1])
+			line = max(line, 1)
 		}
 	}
 	lines := bytes.Split(data, []byte("\n"))
+	noBreak := slices.IndexFunc(lines, func(l []byte) bool { return bytes.Contains(l, []byte("\u00a0")) })
 	switch {
 	case strings.Contains(text, "UTF-8"):
 		line = 1 + max(0, slices.IndexFunc(lines, func(l []byte) bool { return !bytes.Equal(bytes.ToValidUTF8(l, nil), l) }))
 		text += "; save the file as UTF-8"
+	case bytes.HasPrefix(lines[min(line, len(lines))-1], []byte("```")):
+		text += "; remove the ``` lines"
+	case noBreak >= 0:
+		text += fmt.Sprintf("; line %d has a no-break space where a plain one belongs", noBreak+1)
 	case slices.ContainsFunc(lines[min(line-1, len(lines)):min(line+1, len(lines))], func(l []byte) bool {
 		return bytes.HasPrefix(bytes.TrimLeft(l, " "), []byte("\t"))
 	}):

@@ -35,8 +35,12 @@ func setScalar(v reflect.Value, text string, tag reflect.StructTag) (err error) 
 	if v.Kind() != reflect.String {
 		return setNumber(v, text, tag)
 	}
-	if words := strings.Fields(tag.Get("oneof")); len(words) > 0 && !slices.Contains(words, text) {
-		return fmt.Errorf("expected %s, found %q", strings.Join(words, " or "), text)
+	if words := strings.Fields(tag.Get("oneof")); len(words) > 0 {
+		if !slices.Contains(words, strings.ToLower(text)) {
+			last := len(words) - 1
+			return fmt.Errorf("expected %s or %s, found %q", strings.Join(words[:last], ", "), words[last], text)
+		}
+		text = strings.ToLower(text)
 	}
 	if text == "" {
 		return errors.New("expected a value, found an empty string")

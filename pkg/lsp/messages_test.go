@@ -183,6 +183,9 @@ func describeReport(r pcep.Report) string {
 	w.add(l.PLSPID != 0, "#%d", l.PLSPID)
 	w.add(l.Name != "", "%s", l.Name)
 	w.add(l.Identifiers == nil, "NO-IDENTIFIERS")
+	if l.Identifiers != nil && l.Identifiers.Sender.Is6() {
+		w.add(true, "from=%v", l.Identifiers.Sender)
+	}
 	w.add(r.Err != nil, "INVALID(%v)", r.Err)
 	w.add(l.Sync, "S")
 	w.add(l.Delegate, "D")

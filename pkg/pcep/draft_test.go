@@ -105,6 +105,25 @@ func TestDraftAcceptsTwoOctetCapability(t *testing.T) {
 	}
 }
 
+// stateful-pce-00 sections 7, 7.1.1 and 7.2.
+func TestDraftIgnoresPIAndUnassignedBits(t *testing.T) {
+	for _, c := range []struct {
+		messageType  MessageType
+		noisy, clean string
+	}{
+		{typeOpen, "01100010 201e7801 00100004 fffffff9", "01100010 201e7801 00100004 00000001"},
+		{typePCUpd, "20130008 00005ff1", "20100008 00005001"},
+	} {
+		m, err := Draft.Unmarshal(framed(t, c.messageType, c.noisy))
+		if err != nil || faults(m) != nil {
+			t.Fatal(err, faults(m))
+		}
+		if got, _ := Draft.Marshal(m); !bytes.Equal(got, framed(t, c.messageType, c.clean)) {
+			t.Errorf("%s became %x", c.noisy, got)
+		}
+	}
+}
+
 func TestDraftTranslations(t *testing.T) {
 	for name, c := range map[string]struct {
 		message Message
