@@ -18,7 +18,8 @@ import (
 const (
 	// The longest wait is short, so that a PCE that is back within the
 	// delegation timeout is found within it.
-	firstRetry, longestRetry = 500 * time.Millisecond, 5 * time.Second
+	firstRetry, longestRetry        = 500 * time.Millisecond, 5 * time.Second
+	shortSession, freeShortSessions = 10 * time.Second, 5
 	// maxBacklog is how much a PCE may have unanswered before we stop reading
 	// and let TCP hold it back. A request counts 1, as do bytesPerUnit bytes.
 	maxBacklog   = 16384
@@ -114,7 +115,7 @@ func retryDelay(failures int) time.Duration {
 }
 
 func (l *link) run(ctx context.Context) {
-	failures, faults := 0, 0
+	failures, short := 0, 0
 	for {
 		began := time.Now()
 		session, err := l.connect(ctx)
@@ -124,11 +125,11 @@ func (l *link) run(ctx context.Context) {
 		reason := &pcep.DownError{Reason: pcep.DownLocal, Detail: err.Error()}
 		errors.As(err, &reason)
 		if session != nil {
-			// A PCE whose sessions we keep having to close is backed off too.
-			if faults++; time.Since(began) > time.Minute || reason.Reason != pcep.DownLocal && reason.Reason != pcep.DownProtocol {
-				faults = 1
+			// Sessions that keep ending at once are backed off too.
+			if short++; time.Since(began) > shortSession {
+				short = 0
 			}
-			failures = faults - 1
+			failures = max(0, short-freeShortSessions)
 		}
 		wait := retryDelay(failures)
 		failures++

@@ -32,6 +32,7 @@ type pceRecord struct {
 	Floor     uint64         `json:"floor"`
 	Unsynced  bool           `json:"unsynced,omitempty"`
 	Encoding  string         `json:"encoding"`
+	Accepts   string         `json:"accepts"`
 	DownSince time.Time      `json:"down-since,omitzero"`
 	Cleanup   *time.Duration `json:"cleanup,omitempty"`
 }

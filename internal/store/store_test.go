@@ -37,7 +37,7 @@ func sample() lsp.State {
 	policy := pcep.SRPolicy{Color: 10, Endpoint: ip("2001:db8::9"), Preference: 200}
 	return lsp.State{
 		Origin: lsp.Intact, LastID: 9, Lost: at,
-		PCEs: []lsp.PCERecord{{Name: "a", Seq: 7, Version: 1<<64 - 2, Told: 6, Floor: 2, Unsynced: true, Encoding: "e", DownSince: at, Cleanup: new(time.Minute)}},
+		PCEs: []lsp.PCERecord{{Name: "a", Seq: 7, Version: 1<<64 - 2, Told: 6, Floor: 2, Unsynced: true, Encoding: "e", Accepts: "a", DownSince: at, Cleanup: new(time.Minute)}},
 		LSPs: []lsp.Record{
 			{ID: 1, Name: "gone", Endpoint: ip("192.0.2.4"), Removed: true, Sightings: []lsp.Sighting{{PCE: "a", Seq: 3, Removed: true}}},
 			{

@@ -217,8 +217,8 @@ func (db *DB) dropQueued(l *lsp) {
 }
 
 // confirmed notes that the holder has acted on l, which stops its timer for good.
-func (db *DB) confirmed(l *lsp) {
-	if !l.Uncontrolled.IsZero() {
+func (db *DB) confirmed(p *pce, l *lsp) {
+	if p.session.acted = true; !l.Uncontrolled.IsZero() {
 		l.Uncontrolled, l.Cleanup = zeroTime, nil
 		db.dirty[l.ID] = struct{}{}
 	}
@@ -233,6 +233,7 @@ func (db *DB) returned(p *pce, l *lsp) {
 	}
 	p.session.refused[l.ID] = r
 	db.infof(p, l, "the PCE returned the delegation")
+	db.toProgram.add(l)
 	db.startTimer(l, db.now)
 	db.setHolder(l, "")
 }
@@ -242,7 +243,7 @@ func (db *DB) controlRequested(a *answer) {
 	p, l := a.pce, a.lsp
 	switch {
 	case a.id == 0:
-		db.forEach(a, slices.DeleteFunc(db.lsps.sorted(), func(l *lsp) bool { return l.Removed || !p.shows(l) }), db.controlRequested)
+		db.forEach(a, p.shows, db.controlRequested)
 		return
 	case l == nil || !p.shows(l):
 		db.refuse(a, unknownID(a.id))

@@ -39,7 +39,8 @@ type change struct {
 	intent     Intent
 	answer     *answer // nil for a path reply or a revert
 	initiation bool    // a failure is a PCErr, not a report
-	tried      bool
+	// samePath takes the path from whatever the changes before it leave.
+	samePath bool
 }
 
 func (db *DB) propose(l *lsp, c change) {
@@ -64,26 +65,48 @@ func (db *DB) Forwarding() []Forwarding {
 			l.reprogram, list = false, append(list, db.forwarding(l, l.Intent))
 			db.toProgram.add(l)
 		case len(l.pending) > 0 && db.withinRate(l):
-			// Only the last matters, as each update is complete (RFC 8231 section 6.2).
-			c := &l.pending[len(l.pending)-1]
-			f := db.forwarding(l, c.intent)
-			f.Try, c.tried = true, true
+			f := db.forwarding(l, l.nextTrial())
+			f.Try = true
 			list = append(list, f)
 		}
 	}
 	return list
 }
 
-// withinRate spends one of l's tokens, or has l woken when there is one.
+// nextTrial returns the last intent that can be tried yet. Those before it do
+// not matter, as each update is complete (RFC 8231 section 6.2).
+func (l *lsp) nextTrial() Intent {
+	for l.trying = 1; l.trying < len(l.pending) && !l.pending[l.trying].samePath; {
+		l.trying++
+	}
+	c := &l.pending[l.trying-1]
+	if !c.samePath {
+		return c.intent
+	}
+	asked := c.intent.Paths
+	c.intent.Paths, c.intent.SetupType = slices.Clone(l.paths(l.Intent)), l.SetupType
+	if paths := c.intent.Paths; len(paths) > 0 {
+		if len(asked) > 0 {
+			paths[0].Attributes = asked[0].Attributes
+		}
+		if paths[0].ERO.IsSR() {
+			c.intent.SetupType = pcep.SetupSR
+		}
+	}
+	return c.intent
+}
+
+// withinRate reports whether l has a token, or has it woken when there is one.
 func (db *DB) withinRate(l *lsp) bool {
 	limits := db.cfg.Limits
-	if l.provisional {
+	// What a PCE asked for before it gave l back cannot wait for another's turn.
+	if first := l.pending[0].answer; l.provisional || first != nil && first.pce.Name != l.Holder {
 		return true
 	}
 	if l.limiter == nil || l.limiter.Limit() != rate.Limit(limits.LSPRate) || l.limiter.Burst() != limits.LSPBurst {
 		l.limiter = rate.NewLimiter(rate.Limit(limits.LSPRate), limits.LSPBurst)
 	}
-	if l.notBefore = zeroTime; l.limiter.AllowN(db.now, 1) {
+	if l.notBefore = zeroTime; l.limiter.TokensAt(db.now) >= 1 {
 		return true
 	}
 	wait := (1 - l.limiter.TokensAt(db.now)) / float64(limits.LSPRate)
@@ -130,7 +153,7 @@ func (db *DB) Installed(outcomes []Outcome) {
 		if l == nil || l.Removed {
 			continue
 		}
-		if last := len(l.pending) - 1; last >= 0 && l.pending[last].tried {
+		if l.trying > 0 {
 			if o.Refusal != nil {
 				db.changeRefused(l, o.Refusal)
 				continue
@@ -151,9 +174,8 @@ func (db *DB) Installed(outcomes []Outcome) {
 // changeRefused falls back on the request before, which would have been made
 // had the two come further apart.
 func (db *DB) changeRefused(l *lsp, err *pcep.Error) {
-	last := len(l.pending) - 1
-	c := l.pending[last]
-	l.pending = l.pending[:last]
+	c := l.pending[l.trying-1]
+	l.pending, l.trying = slices.Delete(l.pending, l.trying-1, l.trying), 0
 	switch {
 	case c.answer != nil:
 		db.failAll([]change{c}, err)
@@ -169,13 +191,21 @@ func (db *DB) changeRefused(l *lsp, err *pcep.Error) {
 }
 
 func (db *DB) changeMade(l *lsp) {
-	made, before, created := l.pending, l.Intent, l.provisional
+	made, before, created := slices.Clip(l.pending[:l.trying]), l.Intent, l.provisional
 	c := made[len(made)-1]
 	for _, overtaken := range made[:len(made)-1] {
 		overtaken.answer.settle(superseded)
 	}
 	c.answer.settle(successful)
-	l.Intent, l.pending, l.provisional = c.intent, nil, false
+	l.Intent, l.pending, l.trying, l.provisional = c.intent, l.pending[l.trying:], 0, false
+	if len(l.pending) > 0 {
+		db.toProgram.add(l)
+	} else {
+		l.pending = nil
+	}
+	if l.limiter != nil {
+		l.limiter.AllowN(db.now, 1) // refusals cost no token, or answers would wait behind them
+	}
 	l.lastRefusal, l.revertAfter = "", zeroTime
 	db.changed(l)
 	switch {
@@ -186,7 +216,7 @@ func (db *DB) changeMade(l *lsp) {
 	case c.intent.Computed:
 		db.infof(db.pce(l.By), l, "path computed: %v", l.firstERO())
 	default:
-		db.warnf(nil, l, "state timeout: reverted to the configured path")
+		db.warnf(nil, l, "reverted to the configured path, as %s", whyRevert(before))
 	}
 	if c.answer == nil {
 		return

@@ -81,6 +81,7 @@ func (db *DB) instantiate(p *pce, r *pcep.LSPRequest) *pcep.Error {
 	a := p.owe(r.SRP, l.ID).counted(&p.counters.Initiations)
 	a.lsp = l
 	db.insert(l)
+	db.confirmed(p, l)
 	db.propose(l, change{intent: intent, answer: a, initiation: true})
 	return nil
 }
@@ -149,7 +150,7 @@ func (db *DB) adopt(a *answer, r *pcep.LSPRequest) {
 		return
 	}
 	db.assign(l, p, "adopted")
-	db.confirmed(l)
+	db.confirmed(p, l)
 	if len(r.Paths) == 0 || len(r.Paths[0].ERO) == 0 {
 		a.settle(successful)
 	} else if intent, err := db.intentOf(p, l, r); err != nil {
@@ -199,12 +200,19 @@ func (db *DB) removeRequested(a *answer) {
 
 // removeAll answers for each LSP that it removes.
 func (db *DB) removeAll(a *answer) {
-	lsps := slices.DeleteFunc(a.pce.held.sorted(), func(l *lsp) bool { return !l.isInitiated() })
-	db.forEach(a, lsps, db.removeRequested)
+	db.forEach(a, func(l *lsp) bool { return l.isInitiated() && l.Holder == a.pce.Name }, db.removeRequested)
 }
 
-// forEach turns a request for all LSPs into one for each.
-func (db *DB) forEach(a *answer, lsps []*lsp, handle func(*answer)) {
+// A request for all LSPs is a few bytes, and costs a visit and an answer for each.
+const sweepRate, sweepBurst = 50_000, 250_000
+
+// forEach turns a request for all LSPs into one for each that it concerns.
+func (db *DB) forEach(a *answer, concerns func(*lsp) bool, handle func(*answer)) {
+	if !a.pce.sweeps.AllowN(db.now, min(len(db.lsps), sweepBurst)) {
+		db.refuse(a, pcep.Errorf(pcep.CodeFrequencyLimit, "requests for all LSPs are coming too fast"))
+		return
+	}
+	lsps := slices.DeleteFunc(db.lsps.sorted(), func(l *lsp) bool { return l.Removed || !concerns(l) })
 	if len(lsps) == 0 {
 		db.refuse(a, pcep.Errorf(pcep.CodeUnknownPLSPID, "the request is for all LSPs and concerns none"))
 		return

@@ -17,6 +17,7 @@ type lsp struct {
 
 	provisional bool     // PCE-initiated, and not yet accepted by the dataplane
 	pending     []change // asked for and not yet tried, oldest first
+	trying      int      // how many of pending the dataplane is trying
 	reprogram   bool     // the dataplane lacks the current intent
 	limiter     *rate.Limiter
 	notBefore   time.Time // pending waits for the rate limit
@@ -39,6 +40,9 @@ type lsp struct {
 func (l *lsp) isInitiated() bool { return l.Creator != "" }
 
 func (l *lsp) shutdown() bool { return l.cfg != nil && l.cfg.Shutdown }
+
+// isDown is false until the dataplane has been asked.
+func (l *lsp) isDown() bool { return !l.installed.Up && l.installed.Reason != "" }
 
 // paths returns the paths that intent gives l.
 func (l *lsp) paths(intent Intent) []pcep.Path {

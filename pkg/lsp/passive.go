@@ -36,7 +36,7 @@ func (l *lsp) needsPath() bool {
 	switch {
 	case l.cfg == nil || !l.cfg.RequestPath || l.cfg.Shutdown:
 		return false
-	case l.By == "" || !l.installed.Up && l.installed.Reason != "":
+	case l.By == "" || l.isDown():
 		return true
 	case l.Computed:
 		return l.Constraints != constraintsDigest(l)
@@ -153,6 +153,7 @@ func (db *DB) abandonRequests(p *pce) {
 	waiting := lspSet{}
 	for _, l := range p.session.requests {
 		l.request.close()
+		l.request.failure = "the session to " + p.Name + " was lost"
 		waiting[l.ID] = l
 	}
 	db.toReview.add(waiting.sorted()...)

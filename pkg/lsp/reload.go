@@ -35,12 +35,12 @@ func (db *DB) Reload(cfg *config.Config) (reset []string, err error) {
 }
 
 func sameSession(oldCfg *config.Config, old *config.PCE, cfg *config.Config, p *config.PCE) bool {
-	return old.Target() == p.Target() && old.SourceAddress == p.SourceAddress && encodingOf(old) == encodingOf(p) &&
+	return old.SourceAddress == p.SourceAddress && encodingOf(old) == encodingOf(p) &&
 		reflect.DeepEqual(advertised(oldCfg, old), advertised(cfg, p))
 }
 
 func encodingOf(p *config.PCE) string {
-	return fmt.Sprintf("%v sr=%t associations=%t nai=%t", p.Dialect, p.Capabilities.SegmentRouting, p.Send.Associations, p.Send.NAI)
+	return fmt.Sprintf("%s %v sr=%t associations=%t nai=%t", p.Target(), p.Dialect, p.Capabilities.SegmentRouting, p.Send.Associations, p.Send.NAI)
 }
 
 func (db *DB) configure(cfg *config.Config) {
@@ -84,10 +84,11 @@ func (db *DB) configurePCEs() {
 		if p == nil {
 			p = db.newPCE(PCERecord{Name: cfg.Name, Encoding: encodingOf(cfg)})
 		}
-		// The same version would stand for reports that read differently.
+		// Its versions would stand for other reports, or meet another PCE's numbers.
 		if encoding := encodingOf(cfg); p.Encoding != encoding {
-			p.Encoding, p.Unsynced = encoding, true
-			p.advance()
+			if p.Encoding = encoding; p.Version != 0 {
+				db.leap(p, 0)
+			}
 		}
 		p.cfg, pces = cfg, append(pces, p)
 	}

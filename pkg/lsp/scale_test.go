@@ -81,3 +81,15 @@ func TestLongSynchronization(t *testing.T) {
 		t.Errorf("after a whole synchronization: %q", got)
 	}
 }
+
+func TestRequestsForAllLSPsAreLimited(t *testing.T) {
+	r := manyLSPs(t, 5000)
+	r.batch("up b")
+	r.resume("b")
+	for range 300 {
+		r.do(strings.Fields("b PCUpd #0 srp=1 C path="))
+	}
+	if owed := r.db.Backlog("b"); owed > 260_000 {
+		t.Errorf("%d answers are queued", owed)
+	}
+}

@@ -5,6 +5,8 @@ import (
 	"math"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -17,6 +19,10 @@ type pce struct {
 	seen     bool // it has had a session since start-up
 	counters Counters
 	closing  *Output
+	// A run of sessions that ended at once, and when the first of them did.
+	flaps         int
+	flappingSince time.Time
+	sweeps        *rate.Limiter // LSPs visited for its requests about all LSPs
 
 	// Reviews owed, which are made once a batch however often they are asked for.
 	reviewHeld, reviewUnheld, reviewOthers bool
@@ -26,6 +32,8 @@ type session struct {
 	pcep.Negotiated
 	syncState
 	outbox
+	began           time.Time
+	acted           bool      // the PCE has made use of a delegation
 	readySince      time.Time // synchronized and not overloaded since
 	overloaded      bool
 	overloadedUntil time.Time
@@ -39,7 +47,7 @@ func (db *DB) newPCE(record PCERecord) *pce {
 	if record.Seq = max(record.Seq, 1); record.DownSince.IsZero() {
 		record.DownSince = db.now
 	}
-	return &pce{view: view{PCERecord: record, dirty: true, unproven: record.Told}, held: lspSet{}}
+	return &pce{view: view{PCERecord: record, dirty: true, unproven: record.Told}, held: lspSet{}, sweeps: rate.NewLimiter(sweepRate, sweepBurst)}
 }
 
 // Open returns the Open message for a PCE's next session, less its SID. It is
@@ -106,7 +114,7 @@ func (db *DB) SessionUp(name string, negotiated pcep.Negotiated) {
 	db.SessionDown(name)
 	p.seen, p.closing, p.reviewHeld, p.reviewUnheld = true, nil, true, true
 	p.session = &session{
-		Negotiated: negotiated, outbox: outbox{answers: map[pcep.PLSPID][]*answer{}},
+		Negotiated: negotiated, began: db.now, outbox: outbox{answers: map[pcep.PLSPID][]*answer{}},
 		refused: map[pcep.PLSPID]refusal{}, requests: map[pcep.RequestID]*lsp{},
 	}
 	if p.cfg.Capabilities.SegmentRouting && !negotiated.SR() {
@@ -122,11 +130,22 @@ func (db *DB) SessionDown(name string) {
 		return
 	}
 	db.abandonRequests(p)
+	if s := p.session; s.acted || db.now.Sub(s.began) > acceptanceTime {
+		p.flaps = 0
+	}
+	if p.flaps++; p.flaps == 1 {
+		p.flappingSince = db.now
+	}
 	if p.DownSince.IsZero() {
-		p.DownSince, p.dirty = db.now, true
+		// A PCE that only ever connects and drops must not keep its timers from expiring.
+		if p.DownSince, p.dirty = db.now, true; p.flaps > maxFlaps {
+			p.DownSince = p.flappingSince
+		}
 	}
 	p.session, p.reviewHeld = nil, true
 }
+
+const maxFlaps = 3
 
 // closeSession ends a session from this side, after lastWords.
 func (db *DB) closeSession(p *pce, reason pcep.CloseReason, detail string, lastWords ...pcep.Message) {
@@ -193,7 +212,7 @@ func (db *DB) notified(p *pce, g pcep.NotificationGroup) {
 			db.requestsFailed(p, g.RPs, "the PCE cancelled the request")
 		case pcep.NotifyResourceLimit:
 			db.warnf(p, nil, "the PCE has no room for more of this router's LSPs")
-			p.Unsynced, p.dirty = true, true
+			p.distrust()
 		default:
 		}
 	}
@@ -224,9 +243,8 @@ func (db *DB) errorReceived(p *pce, m *pcep.PCErr) {
 			about = db.lookup(p, g.LSP.PLSPID)
 		}
 		for _, e := range g.Errors {
-			// The PCE has dropped a report, so its copy no longer matches its version.
 			if e.Code.Type == pcep.CodeReportRejected.Type || e.Code == pcep.CodeDBVersionMissing {
-				p.Unsynced, p.dirty, p.session.confirming = true, true, false
+				p.distrust()
 			}
 		}
 	}

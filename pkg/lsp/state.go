@@ -87,8 +87,9 @@ type PCERecord struct {
 	Floor   uint64         // the history is whole from here on
 	// Unsynced means that the PCE's copy cannot be trusted, whatever its version.
 	Unsynced bool
-	// Encoding sums up the settings that shape reports.
-	Encoding  string
-	DownSince time.Time      // zero while the session is up
-	Cleanup   *time.Duration // as last negotiated, if it was
+	// Encoding sums up the settings that shape reports, and where they go;
+	// Accepts, the PCE's capabilities that do.
+	Encoding, Accepts string
+	DownSince         time.Time      // zero while the session is up
+	Cleanup           *time.Duration // as last negotiated, if it was
 }

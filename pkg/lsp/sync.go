@@ -2,6 +2,7 @@ package lsp
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/pccd/pccd/pkg/pcep"
@@ -67,6 +68,11 @@ func (db *DB) planSync(p *pce) {
 	default:
 		s.mode = SyncFull
 	}
+	if accepts := acceptsOf(s); p.Accepts != accepts {
+		if p.Accepts = accepts; p.Version != 0 {
+			p.Floor, p.Unsynced = p.advance(), true
+		}
+	}
 	if sent && !p.echoing {
 		p.unproven = 0
 	} else if theirs != 0 && !sent && p.cfg.Capabilities.DBVersion {
@@ -78,6 +84,12 @@ func (db *DB) planSync(p *pce) {
 	if s.mode == SyncSkipped || !s.Flags().Has(pcep.FlagTriggeredInitial) {
 		db.beginSync(p, nil)
 	}
+}
+
+// acceptsOf sums up what render takes from the PCE's Open.
+func acceptsOf(s *session) string {
+	lists := func(t pcep.AssociationType) bool { return slices.Contains(s.Peer.AssociationTypes, t) }
+	return fmt.Sprintf("sr=%t associations=%t,%t", s.SR(), lists(pcep.AssociationSRPolicy), lists(pcep.AssociationJuniperSRPolicy))
 }
 
 // beginSync is the point from which the PCE counts as back.
@@ -127,8 +139,8 @@ func (db *DB) startSync(p *pce) {
 	}
 	// Every report of a synchronization bears its final version. A PCE that
 	// got only some knows so by the missing marker; where there is no marker,
-	// or the end is far off, remember it here as well.
-	s.confirming = len(s.snapshot) >= window || !s.EndMarker() && len(s.snapshot) > 1
+	// the end is far off, or its copy is already suspect, remember it here as well.
+	s.confirming = p.Unsynced || len(s.snapshot) >= window || !s.EndMarker() && len(s.snapshot) > 1
 	p.Unsynced, p.dirty = s.confirming, true
 }
 
@@ -140,6 +152,10 @@ func (db *DB) finishSync(p *pce) {
 		db.becameReady(p)
 	}
 }
+
+// distrust notes that the PCE has dropped a report, so that its copy no longer
+// matches its version.
+func (p *pce) distrust() { p.Unsynced, p.dirty, p.session.confirming = true, true, false }
 
 // Delivered says that the Output with Confirm has reached the PCE's host.
 func (db *DB) Delivered(name string) {
@@ -161,7 +177,9 @@ func (db *DB) trigger(p *pce, r *pcep.LSPRequest) {
 		db.beginSync(p, r.SRP)
 	default:
 		a := p.expect(r)
-		a.lsp = db.lookup(p, id) // if there is none, the report says it is removed
+		if l := db.lookup(p, id); l != nil && p.shows(l) { // if not, the report says it is removed
+			a.lsp = l
+		}
 		a.settle(successful)
 	}
 }

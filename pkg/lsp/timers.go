@@ -83,15 +83,20 @@ func (db *DB) due(t time.Time) bool { return !t.IsZero() && !t.After(db.now) }
 func (db *DB) startupEnd() time.Time { return db.started.Add(time.Duration(db.cfg.Timers.StartupWait)) }
 
 // deadline is when a timer started at since expires. One that ran out while
-// pccd was not running waits until the PCEs have had time to reconnect.
+// pccd was not running waits until the PCEs have had time to reconnect, and one
+// that was about to gets a moment.
 func (db *DB) deadline(since time.Time, timeout config.Duration) time.Time {
 	if since.IsZero() || timeout == config.Never {
 		return zeroTime
 	}
-	if t := since.Add(time.Duration(timeout)); t.After(db.started) {
-		return t
+	t, moment := since.Add(time.Duration(timeout)), db.started.Add(min(time.Second, time.Duration(db.cfg.Timers.StartupWait)))
+	switch {
+	case !t.After(db.started):
+		return db.startupEnd()
+	case !since.After(db.started) && t.Before(moment):
+		return moment
 	}
-	return db.startupEnd()
+	return t
 }
 
 func (db *DB) delegationDeadline(p *pce) time.Time {
@@ -145,8 +150,11 @@ func (db *DB) expire(l *lsp) {
 		db.remove(l)
 	case l.Computed && !l.cfg.RequestPath:
 		db.dropIntent(l)
-	case !db.due(db.stateDeadline(l)) || len(l.pending) > 0:
-	case !l.installed.Up && l.installed.Reason != "":
+	case len(l.pending) > 0:
+	case l.Computed && l.isDown() && len(l.cfg.Path) > 0 && l.Holder == "" && !l.revertAfter.After(db.now):
+		db.propose(l, change{})
+	case !db.due(db.stateDeadline(l)):
+	case l.isDown():
 		db.warnf(nil, l, "state timeout: dropped what the PCE had set")
 		db.dropIntent(l)
 	case !l.revertAfter.After(db.now):
@@ -163,10 +171,17 @@ func (db *DB) dropIntent(l *lsp) {
 // revertRefused keeps a PCE's working path rather than revert to a broken one.
 func (db *DB) revertRefused(l *lsp, err *pcep.Error) {
 	if l.revertAfter.IsZero() {
-		db.warnf(nil, l, "state timeout: keeping the PCE's path until the configured one works: %s", err.Detail)
+		db.warnf(nil, l, "%s, but the configured path does not work: %s", whyRevert(l.Intent), err.Detail)
 	}
 	l.revertAfter, l.lastRefusal = db.now.Add(revertRetry), "the configured path: "+err.Detail
 	db.toReview.add(l)
+}
+
+func whyRevert(from Intent) string {
+	if from.Computed {
+		return "the computed path is down"
+	}
+	return "the state timeout has expired"
 }
 
 // schedule has l reviewed at the next moment that could change it.

@@ -1,6 +1,7 @@
 package lsp
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/pccd/pccd/pkg/config"
@@ -54,7 +55,7 @@ func (db *DB) update(p *pce, r *pcep.LSPRequest) {
 		db.refuse(a, capability)
 	case s.phase == SyncWaiting:
 		db.refuse(a, pcep.Errorf(pcep.CodeNotDelegated, "the PCE has not triggered the synchronization"))
-	case r.Err != nil && (!held || r.SRP.Remove):
+	case r.Err != nil && (!held || r.SRP.Remove || !r.LSP.Delegate):
 		db.refuse(a, r.Err)
 	case r.SRP.Remove:
 		db.removeRequested(a)
@@ -68,7 +69,7 @@ func (db *DB) update(p *pce, r *pcep.LSPRequest) {
 		db.returned(p, l)
 		a.settle(successful)
 	default:
-		db.confirmed(l)
+		db.confirmed(p, l)
 		db.updatePath(a, r)
 	}
 }
@@ -81,28 +82,16 @@ func (db *DB) updatePath(a *answer, r *pcep.LSPRequest) {
 	p, l := a.pce, a.lsp
 	adminDown := p.cfg.Policy.AdminState && !r.LSP.Administrative
 	intent, err := db.intentOf(p, l, r)
-	switch empty := len(r.Paths) == 1 && len(r.Paths[0].ERO) == 0; {
-	case r.Err != nil:
-		err = r.Err
-	case len(r.Paths) == 0 && !adminDown:
+	if len(r.Paths) == 0 && !adminDown {
 		err = pcep.Errorf(pcep.CodeEROMissing, "the update has no ERO")
-	case len(r.Paths) == 0 || empty && p.cfg.Policy.EmptyERO == config.EmptyEROKeep:
-		// The update is about something other than the path.
-		current := l.latest()
-		intent.Paths, intent.SetupType = slices.Clone(l.paths(current)), current.SetupType
-		if len(intent.Paths) > 0 && intent.Paths[0].ERO.IsSR() {
-			intent.SetupType = pcep.SetupSR
-		}
-		if empty && len(intent.Paths) > 0 {
-			intent.Paths[0].Attributes = r.Paths[0].Attributes
-		}
 	}
-	if err != nil {
+	if err = cmp.Or(r.Err, err); err != nil {
 		db.refuseUpdate(a, err, dropped)
 		return
 	}
 	intent.AdminDown = adminDown
-	db.propose(l, change{intent: intent, answer: a})
+	empty := len(r.Paths) == 1 && len(r.Paths[0].ERO) == 0
+	db.propose(l, change{intent: intent, answer: a, samePath: len(r.Paths) == 0 || empty && p.cfg.Policy.EmptyERO == config.EmptyEROKeep})
 }
 
 // latest is the intent that l will have if all that is queued succeeds.

@@ -67,6 +67,7 @@ var (
 	CodeCannotRevoke         = code(19, 7, "delegation for a PCE-initiated LSP cannot be revoked")
 	CodeNonZeroPLSPID        = code(19, 8, "non-zero PLSP-ID in LSP Initiate Request")
 	CodeNotInitiated         = code(19, 9, "LSP is not PCE-initiated")
+	CodeFrequencyLimit       = code(19, 10, "PCE-initiated operation-frequency limit reached")
 	CodeReportRejected       = code(20, 1, "the PCE cannot process an LSP State Report")
 	CodeDBVersionMismatch    = code(20, 2, "LSP-DB version mismatch")
 	CodeSyncBeforeTrigger    = code(20, 3, "synchronization before the PCE's trigger")
