@@ -4,6 +4,8 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/pccd
 PATH=$PATH:/usr/sbin:/sbin
+# The version is stamped below; Go's own stamp fails in a clone that another user owns.
+export GOFLAGS="${GOFLAGS:-} -buildvcs=false"
 
 say() { printf '%s\n' "$*" >&2; }
 have() { command -v "$1" >/dev/null; }
@@ -19,7 +21,9 @@ as_root() {
 }
 
 apt_update() {
-	[[ -n ${apt_updated:-} ]] || { have apt-get && as_root apt-get -qq update >&2 && apt_updated=yes; }
+	# One broken source makes this fail, and need not stop an install.
+	[[ -n ${apt_updated:-} ]] || as_root apt-get -qq update >&2 || true
+	apt_updated=yes
 }
 
 # need COMMAND:PACKAGE... installs the packages whose commands are missing.
@@ -28,7 +32,8 @@ need() {
 	for pair; do have "${pair%%:*}" || missing+=("${pair#*:}"); done
 	((${#missing[@]})) || return 0
 	say "Installing with apt: ${missing[*]}"
-	if ! apt_update || ! log=$(as_root env DEBIAN_FRONTEND=noninteractive apt-get -qqy --no-install-recommends install "${missing[@]}" 2>&1); then
+	apt_update
+	if ! log=$(as_root env DEBIAN_FRONTEND=noninteractive apt-get -qqy --no-install-recommends install "${missing[@]}" 2>&1); then
 		say "${log:-}"
 		say "Could not install: ${missing[*]}"
 		return 1

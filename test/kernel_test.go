@@ -273,3 +273,29 @@ func TestWithoutMPLS(t *testing.T) {
 		t.Errorf("%v: %s", err, out)
 	}
 }
+
+func TestKernelAddressFamilies(t *testing.T) {
+	l, d, p := steered(t, labLSP)
+	// An IGP's explicit null is for one family only.
+	for _, null := range []string{"0", "2"} {
+		l.r1.MPLS("route replace 1602" + null + " as " + null + " via inet 10.0.12.2")
+		p.update(1, "1602"+null)
+		l.wantTrace(behind4, "north 0")
+		l.wantTrace(behind6, "north 2")
+	}
+
+	// Another LSP's route to our gateway does not get in the way.
+	p.create("detour", "2001:db8:12::2", "16003,16004")
+	p.update(1, "adjacency 2001:db8:12::1 2001:db8:12::2")
+	l.wantTrace(behind4, "north")
+
+	p.update(1, "16002,16004")
+	l.r1.Sysctl("ipv6/conf/north/disable_ipv6=1")
+	l.awaitTrace(behind6, "no route")
+	l.wantTrace(behind4, "north 16004")
+	if s := d.lsp("to-r4").Steering[2]; s.Carried || !strings.Contains(s.Reason, "disable_ipv6=0") {
+		t.Errorf("%+v", s)
+	}
+	l.r1.Sysctl("ipv6/conf/north/disable_ipv6=0")
+	l.awaitTrace(behind6, "north 16004")
+}

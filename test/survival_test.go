@@ -3,8 +3,10 @@ package test
 import (
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 
@@ -140,5 +142,28 @@ func TestKernelFullDisk(t *testing.T) {
 	d.start()
 	check()
 	stop()
+	l.wantAll("south 16004")
+}
+
+// The restart also meets another daemon's nexthops in flux, which interrupts every dump.
+func TestKernelRestartWithOtherNumbers(t *testing.T) {
+	l, d, p := steered(t, labLSP)
+	p.createMany(3000)
+	stop := l.flood(behind4, behind6)
+	d.stop(syscall.SIGTERM)
+	churn := exec.Command("sh", "-c", `yes "nexthop replace id 7 via 10.0.13.3 dev south" | exec ip -batch -`)
+	churn.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	l.r1.Do(churn.Start)
+	stopChurn := sync.OnceFunc(func() { _, _ = syscall.Kill(-churn.Process.Pid, syscall.SIGKILL), churn.Wait() })
+	defer stopChurn()
+	d.configure(fmt.Sprintf("dataplane: {protocol: 220, metric: 7}\npces: [{address: 127.0.0.1, port: %d}]\n%s", p.port, labLSP))
+	d.start()
+	stopChurn()
+	stop()
+	if left := l.r1.IP("route show proto 210", "nexthop show protocol 210"); left != "" {
+		t.Errorf("left behind: %.300s", left)
+	}
+	p.accept()
+	p.update(1, "16003,16004")
 	l.wantAll("south 16004")
 }

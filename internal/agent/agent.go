@@ -93,8 +93,12 @@ func Run(ctx context.Context, opts Options) (err error) {
 		opts.Log.Error(warning)
 	}
 	a.greet(len(state.LSPs))
+	if states.Protocol == 0 && cfg.Dataplane.Driver == config.DriverKernel {
+		states.Protocol = cfg.Dataplane.Protocol
+	}
 	a.store, a.db = states, lsp.New(time.Now(), cfg, state)
 	a.endBatch()
+	a.retireProtocol(states)
 	// A long restore must not use up the wait for PCEs.
 	a.db.Start(time.Now())
 	a.syncLinks(nil, "")
@@ -112,6 +116,26 @@ func openDataplane(cfg *config.Config) (*dataplane.Dataplane, error) {
 		return dataplane.OpenDryRun(cfg.Dataplane.Config())
 	}
 	return dataplane.OpenKernel(cfg.Dataplane.Config())
+}
+
+// retireProtocol removes what an earlier run installed under another protocol
+// number, which would otherwise win over its replacement for ever.
+func (a *Agent) retireProtocol(states *store.Store) {
+	old := a.cfg.Dataplane.Config()
+	if a.cfg.Dataplane.Driver != config.DriverKernel || states.Protocol == old.Protocol {
+		return
+	}
+	old.Protocol = states.Protocol
+	plane, err := dataplane.OpenKernel(old)
+	if err == nil {
+		_, _, err = plane.Flush()
+		err = errors.Join(err, plane.Close())
+	}
+	if err != nil {
+		a.opts.Log.Errorf("cannot remove the routes of the former protocol %d: %v", old.Protocol, err)
+		return
+	}
+	states.Protocol = a.cfg.Dataplane.Protocol
 }
 
 func (a *Agent) greet(stored int) {

@@ -15,7 +15,7 @@ func segmentsOf(ero pcep.ERO, push config.EROLabels) (dataplane.Path, *pcep.Erro
 	var path dataplane.Path
 	labelled := false
 	for _, s := range ero {
-		var hop dataplane.NAI
+		hop := dataplane.Segment{Kind: dataplane.ByHop}
 		switch s := s.(type) {
 		case pcep.SRSubobject:
 			path = append(path, srSegment(s))
@@ -30,14 +30,14 @@ func segmentsOf(ero pcep.ERO, push config.EROLabels) (dataplane.Path, *pcep.Erro
 			}
 			continue
 		case pcep.PrefixSubobject:
-			hop.Remote = s.Prefix.Addr()
+			hop.NAI.Remote, hop.Loose = s.Prefix.Addr(), s.Loose
 		case pcep.UnnumberedSubobject:
-			hop.Remote, hop.RemoteInterface = s.RouterID, s.Interface
+			hop.NAI.Remote, hop.NAI.RemoteInterface, hop.Loose = s.RouterID, s.Interface, s.Loose
 		default:
 			return nil, pcep.Errorf(pcep.CodeUnacceptable, "%v is neither a label nor an IP hop, and Linux has no RSVP-TE to signal it", s)
 		}
 		if !labelled {
-			path = append(path, dataplane.Segment{Kind: dataplane.ByHop, NAI: hop})
+			path = append(path, hop)
 		}
 	}
 	if len(path) == 0 && len(ero) > 0 {

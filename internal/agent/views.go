@@ -57,11 +57,13 @@ func (a *Agent) LSP(ctx context.Context, name string) (control.LSP, error) {
 		}
 		v, id := a.lspView(s), dataplane.ID(s.ID)
 		for _, steering := range a.plane.Steering(id) {
-			reason := steering.Shadow
-			if steering.Carried && steering.Carrier != id {
-				reason = "carried by " + a.db.Name(pcep.PLSPID(steering.Carrier))
-			} else if !steering.Carried {
+			reason := steering.Problem
+			switch {
+			case reason != "":
+			case !steering.Carried:
 				reason = "the LSP is down"
+			case steering.Carrier != id:
+				reason = "carried by " + a.db.Name(pcep.PLSPID(steering.Carrier))
 			}
 			v.Steering = append(v.Steering, control.Steering{Prefix: steering.Prefix, Carried: reason == "", Reason: reason})
 		}

@@ -2,7 +2,7 @@
 //
 // It never replaces anything: nexthop objects are created exclusively, routes
 // are appended, and route deletions name our protocol and nexthop. So no race
-// with another daemon can make it change what is not ours.
+// with another daemon can make it overwrite what is not ours.
 package fib
 
 import "net/netip"
@@ -35,6 +35,7 @@ type Link struct {
 	Name     string
 	Up       bool // enabled and with carrier
 	Loopback bool
+	NoIPv6   bool // it is disabled here
 	Addrs    []netip.Addr
 	Subnets  []netip.Prefix // what is directly reachable
 }
@@ -60,6 +61,9 @@ type Nexthop struct {
 	ID NexthopID
 	Hop
 	Group []NexthopID
+	// Connected has the kernel find the gateway by a connected route, instead
+	// of taking our word that it is on the link.
+	Connected bool
 }
 
 // Route is an IP route to a nexthop object.
@@ -79,7 +83,7 @@ type Op struct {
 // Changes says what must be read again.
 type Changes struct {
 	Links, Labels, Owned bool
-	// Hit holds links that went down or lost an address, upon which the
+	// Hit holds links that may have gone down or lost an address, upon which the
 	// kernel drops nexthops and routes without notice.
 	Hit map[LinkIndex]bool
 }

@@ -1,11 +1,13 @@
 package fib
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 
 	"github.com/vishvananda/netlink"
@@ -98,6 +100,12 @@ func (k *Kernel) Links() ([]Link, error) {
 			link.Subnets = append(link.Subnets, subnet.Masked())
 		}
 	}
+	for i := range links {
+		if link := &links[i]; !slices.ContainsFunc(link.Addrs, netip.Addr.Is6) {
+			disabled, err := os.ReadFile("/proc/sys/net/ipv6/conf/" + link.Name + "/disable_ipv6")
+			link.NoIPv6 = err != nil || !bytes.HasPrefix(disabled, []byte("0"))
+		}
+	}
 	return links, nil
 }
 
@@ -135,17 +143,18 @@ func (k *Kernel) Labels() (table LabelTable, err error) {
 
 // Owned implements FIB.
 func (k *Kernel) Owned() (nexthops []Nexthop, routes []Route, err error) {
-	err = retry(func() error {
-		nexthops = nil
-		request := message{kind: unix.RTM_GETNEXTHOP, flags: unix.NLM_F_DUMP, header: make([]byte, sizeofNhmsg)}
-		return k.socket.query(request, func(body []byte) {
-			if n, protocol := parseNexthop(body); protocol == k.protocol {
-				nexthops = append(nexthops, n)
-			}
-		})
+	request := message{kind: unix.RTM_GETNEXTHOP, flags: unix.NLM_F_DUMP, header: make([]byte, sizeofNhmsg)}
+	err = k.socket.query(request, func(body []byte) {
+		if n, protocol := parseNexthop(body); protocol == k.protocol {
+			nexthops = append(nexthops, n)
+		}
 	})
-	if err != nil {
-		return nil, nil, fmt.Errorf("list nexthop objects (they need Linux 5.3): %w", err)
+	// Any daemon's change marks this dump interrupted, so on a busy router none
+	// would finish. It resumes by ID, and a change to ours raises an event.
+	if errors.Is(err, unix.EOPNOTSUPP) {
+		return nil, nil, errors.New("the kernel has no nexthop objects; they need Linux 5.3")
+	} else if err != nil && !errors.Is(err, errInterrupted) {
+		return nil, nil, fmt.Errorf("list nexthop objects: %w", err)
 	}
 	err = retry(func() error {
 		routes = nil

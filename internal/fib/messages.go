@@ -47,7 +47,9 @@ func nexthopMessage(n Nexthop, remove bool, protocol Protocol) message {
 	// The gateway is a neighbour by construction. Saying so covers unnumbered
 	// links and IPv4-mapped gateways, and depends on nobody's connected route.
 	m.header[0] = family(n.Gateway)
-	native.PutUint32(m.header[4:], unix.RTNH_F_ONLINK)
+	if !n.Connected {
+		native.PutUint32(m.header[4:], unix.RTNH_F_ONLINK)
+	}
 	m.add(unix.NHA_OIF, nl.Uint32Attr(uint32(n.Link)))
 	m.add(unix.NHA_GATEWAY, n.Gateway.AsSlice())
 	if len(n.Labels) > 0 {

@@ -100,14 +100,13 @@ func (m *monitor) classify(event syscall.NetlinkMessage) Changes {
 		return Changes{Links: true, Labels: true, Hit: map[LinkIndex]bool{LinkIndex(link): true}}
 	}
 	body := event.Data
-	switch kind := event.Header.Type; kind {
+	switch event.Header.Type {
 	case unix.RTM_NEWLINK, unix.RTM_DELLINK:
+		// Whatever its flags say: the kernel fills them in after it has flushed
+		// the link's nexthops, by when carrier may be back.
 		if len(body) >= unix.SizeofIfInfomsg {
-			if link := nl.DeserializeIfInfomsg(body); kind == unix.RTM_DELLINK || !isUp(link.Flags) {
-				return hit(uint32(link.Index))
-			}
+			return hit(uint32(nl.DeserializeIfInfomsg(body).Index))
 		}
-		return Changes{Links: true}
 	case unix.RTM_NEWADDR:
 		return Changes{Links: true}
 	case unix.RTM_DELADDR:

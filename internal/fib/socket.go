@@ -1,6 +1,7 @@
 package fib
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -181,18 +182,18 @@ func (s *socket) query(request message, visit func(body []byte)) error {
 			result = errInterrupted
 		}
 		if m.Header.Type == unix.NLMSG_DONE || m.Header.Type == unix.NLMSG_ERROR {
-			result = errors.Join(result, outcome(m))
+			result = cmp.Or(outcome(m), result)
 			return true
 		}
 		visit(m.Data)
 		return m.Header.Flags&unix.NLM_F_MULTI == 0
 	})
-	return errors.Join(err, result)
+	return cmp.Or(err, result)
 }
 
 // retry repeats an interrupted dump, which must never pass for a whole table.
 func retry(dump func() error) (err error) {
-	for range 10 {
+	for range 50 {
 		if err = dump(); !errors.Is(err, errInterrupted) {
 			break
 		}

@@ -19,6 +19,7 @@ import (
 type header struct {
 	Generation uint64      `json:"generation"`
 	LSPs       int         `json:"lsps"`
+	Protocol   uint8       `json:"protocol,omitempty"`
 	LastID     pcep.PLSPID `json:"last-id"`
 	Lost       time.Time   `json:"lost,omitzero"`
 	PCEs       []pceRecord `json:"pces"`
@@ -86,8 +87,8 @@ func unseal[T header | lspRecord](value []byte) (record T, err error) {
 	return record, json.Unmarshal(value[:end], &record)
 }
 
-func encodeHeader(state *lsp.State, generation uint64, count int) ([]byte, error) {
-	h := header{Generation: generation, LSPs: count, LastID: state.LastID, Lost: state.Lost}
+func encodeHeader(state *lsp.State, h header) ([]byte, error) {
+	h.LastID, h.Lost = state.LastID, state.Lost
 	for _, p := range state.PCEs {
 		h.PCEs = append(h.PCEs, pceRecord(p))
 	}

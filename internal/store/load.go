@@ -27,7 +27,7 @@ func (s *Store) Load() (state lsp.State, warning string, err error) {
 	switch witnessed := s.witnessed(); {
 	case err == nil || errors.Is(err, fs.ErrNotExist):
 		if witnessed > s.generation {
-			warning = fmt.Sprintf("%s is missing or older than the last one written; every PCE gets a full synchronization", file)
+			warning = describeLoss(file) + "; every PCE gets a full synchronization"
 			state.Origin, s.generation = lsp.Superseded, witnessed
 		}
 		return state, warning, nil
@@ -36,8 +36,8 @@ func (s *Store) Load() (state lsp.State, warning string, err error) {
 	default:
 		s.generation, s.count = witnessed, 0
 	}
-	aside, renameErr := setAside(file)
-	if renameErr != nil {
+	aside := unusedName(file + ".corrupt-")
+	if renameErr := os.Rename(file, aside); renameErr != nil {
 		return lsp.State{}, "", fmt.Errorf("%s is corrupt (%w) and cannot be set aside: %w", file, err, renameErr)
 	}
 	warning = fmt.Sprintf("%s is corrupt (%v) and was set aside as %s; pccd starts from its configuration, and every PCE gets a full synchronization",
@@ -45,13 +45,28 @@ func (s *Store) Load() (state lsp.State, warning string, err error) {
 	return lsp.State{Origin: lsp.Superseded}, warning, nil
 }
 
-func setAside(file string) (string, error) {
-	base := file + ".corrupt-" + time.Now().UTC().Format("20060102T150405Z")
-	for n, aside := 1, base; ; n++ {
-		if _, err := os.Lstat(aside); err != nil {
-			return aside, os.Rename(file, aside)
+// describeLoss keeps a copy of a file that lacks its last commits: it may have
+// been restored, but damage to bbolt's newest header looks the same.
+func describeLoss(file string) string {
+	data, err := os.ReadFile(file)
+	if err != nil {
+		return file + " is missing"
+	}
+	loss, aside := file+" lacks the last changes written to it, so it was restored or damaged", unusedName(file+".superseded-")
+	if err := os.WriteFile(aside, data, 0o600); err != nil {
+		_ = os.Remove(aside)
+		return fmt.Sprintf("%s (no copy was kept: %v)", loss, err)
+	}
+	return loss + "; pccd goes on from it, and keeps a copy as " + aside
+}
+
+func unusedName(prefix string) string {
+	base := prefix + time.Now().UTC().Format("20060102T150405Z")
+	for n, name := 1, base; ; n++ {
+		if _, err := os.Lstat(name); err != nil {
+			return name
 		}
-		aside = fmt.Sprintf("%s.%d", base, n)
+		name = fmt.Sprintf("%s.%d", base, n)
 	}
 }
 
@@ -111,6 +126,6 @@ func (s *Store) readAll(tx *bolt.Tx) (state lsp.State, err error) {
 	if err == nil && len(state.LSPs) != h.LSPs {
 		err = fmt.Errorf("it has %d of %d LSP records", len(state.LSPs), h.LSPs)
 	}
-	s.generation, s.count = h.Generation, h.LSPs
+	s.generation, s.count, s.Protocol = h.Generation, h.LSPs, h.Protocol
 	return state, err
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 
 	bolt "go.etcd.io/bbolt"
@@ -129,6 +130,9 @@ func (p *pages) bucket(value []byte) error {
 }
 
 func (p *pages) freelist(id uint64) error {
+	if id == math.MaxUint64 {
+		return nil // none is stored, as a newer format may choose
+	}
 	b, err := p.page(id)
 	if err != nil {
 		return err

@@ -41,6 +41,11 @@ type Store struct {
 	db      *bolt.DB // nil until the first Commit
 	witness *os.File
 
+	// Protocol is the route protocol under which the kernel holds the stored
+	// LSPs; 0 if none. Load sets it and Commit stores it.
+	Protocol uint8
+
+	file       fs.FileInfo // of db
 	generation uint64
 	count      int
 }
@@ -71,10 +76,8 @@ func (s *Store) path(name string) string { return filepath.Join(s.dir.Name(), na
 // Commit stores a result of [lsp.DB.Commit], whole or not at all.
 func (s *Store) Commit(state *lsp.State) (err error) {
 	defer survive(&err)()
-	if s.db == nil {
-		if s.db, err = s.openForWriting(); err != nil {
-			return err
-		}
+	if err := s.openForWriting(); err != nil {
+		return err
 	}
 	count := s.count
 	err = s.db.Update(func(tx *bolt.Tx) error {
@@ -100,7 +103,7 @@ func (s *Store) Commit(state *lsp.State) (err error) {
 				return err
 			}
 		}
-		value, err := encodeHeader(state, s.generation+1, count)
+		value, err := encodeHeader(state, header{Generation: s.generation + 1, LSPs: count, Protocol: s.Protocol})
 		if err != nil {
 			return err
 		}
@@ -137,13 +140,29 @@ func options() *bolt.Options {
 	return &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType}
 }
 
-func (s *Store) openForWriting() (*bolt.DB, error) {
-	if _, err := os.Stat(s.path(fileName)); errors.Is(err, fs.ErrNotExist) {
-		if err := s.create(); err != nil {
-			return nil, err
-		}
+// openForWriting also makes sure that what is open is still the file that the
+// next start will read, and puts that back if it was deleted.
+func (s *Store) openForWriting() error {
+	file := s.path(fileName)
+	info, err := os.Stat(file)
+	switch {
+	case err == nil && s.db != nil && os.SameFile(info, s.file):
+		return nil
+	case err == nil && s.db != nil:
+		return fmt.Errorf("%s was replaced while in use; restart pccd to load it", file)
+	case errors.Is(err, fs.ErrNotExist):
+		err = s.create()
 	}
-	return bolt.Open(s.path(fileName), 0o600, options())
+	if err != nil {
+		return err
+	}
+	if s.db != nil {
+		_ = s.db.Close() // it has just been copied
+	}
+	if s.db, err = bolt.Open(file, 0o600, options()); err == nil {
+		s.file, err = os.Stat(file)
+	}
+	return err
 }
 
 // create builds the file under another name, so that a crash or a full disk
@@ -152,16 +171,21 @@ func (s *Store) create() error {
 	temp := s.path(fileName + ".new")
 	_ = os.Remove(temp)
 	defer func() { _ = os.Remove(temp) }()
+	if s.db != nil {
+		if err := s.db.View(func(tx *bolt.Tx) error { return tx.CopyFile(temp, 0o600) }); err != nil {
+			return err
+		}
+	}
 	db, err := bolt.Open(temp, 0o600, options())
 	if err != nil {
 		return err
 	}
 	err = db.Update(func(tx *bolt.Tx) error {
-		meta, err := tx.CreateBucket(metaBucket)
+		meta, err := tx.CreateBucketIfNotExists(metaBucket)
 		if err != nil {
 			return err
 		}
-		_, err = tx.CreateBucket(lspBucket)
+		_, err = tx.CreateBucketIfNotExists(lspBucket)
 		return errors.Join(err, meta.Put(formatKey, []byte(strconv.Itoa(Format))))
 	})
 	if err := errors.Join(err, db.Close()); err != nil {

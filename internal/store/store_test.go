@@ -120,7 +120,7 @@ func TestNewerFormatIsRefused(t *testing.T) {
 	dir := t.TempDir()
 	file := filepath.Join(dir, fileName)
 	_, _, _ = session(t, dir, sample())
-	db, err := bolt.Open(file, 0o600, nil)
+	db, err := bolt.Open(file, 0o600, &bolt.Options{NoFreelistSync: true})
 	must(t, err)
 	must(t, db.Update(func(tx *bolt.Tx) error { return tx.Bucket(metaBucket).Put(formatKey, []byte("2")) }))
 	must(t, db.Close())
@@ -182,6 +182,9 @@ func TestDamage(t *testing.T) {
 				t.Fatalf("round %d: %v, %+v", round, aside, got)
 			}
 		case got.Origin == lsp.Superseded: // bbolt fell back on its previous transaction
+			if copies, _ := filepath.Glob(filepath.Join(dir, "*.superseded-*")); len(copies) != 1 || !bytes.Equal(read(t, copies[0]), bad) {
+				t.Fatalf("round %d: no copy was kept", round)
+			}
 		case !cmp.Equal(want, got, same):
 			t.Fatalf("round %d: damage went unnoticed", round)
 		}
@@ -199,5 +202,24 @@ func TestNothingSetAsideIsOverwritten(t *testing.T) {
 	}
 	if aside, _ := filepath.Glob(filepath.Join(dir, "*.corrupt-*")); len(aside) != 3 {
 		t.Error(aside)
+	}
+}
+
+func TestFileDeletedOrReplacedWhileInUse(t *testing.T) {
+	dir, want := t.TempDir(), sample()
+	file := filepath.Join(dir, fileName)
+	s, err := Open(dir)
+	must(t, err)
+	must(t, s.Commit(&want))
+	must(t, os.Remove(file))
+	must(t, s.Commit(&lsp.State{LastID: want.LastID, Lost: want.Lost, PCEs: want.PCEs}))
+	must(t, os.WriteFile(file+".copy", read(t, file), 0o600))
+	must(t, os.Rename(file+".copy", file))
+	if err := s.Commit(&want); err == nil {
+		t.Error("a commit went to a file that no start would read")
+	}
+	must(t, s.Close())
+	if got, _, _ := session(t, dir); !cmp.Equal(want, got, same) {
+		t.Error(cmp.Diff(want, got, same))
 	}
 }

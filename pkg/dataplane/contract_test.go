@@ -79,7 +79,7 @@ func (p plane) wantStack(id dataplane.ID, want ...dataplane.Label) {
 // wantCarrier checks who carries the first prefix of LSP id; 0 is nobody.
 func (p plane) wantCarrier(id, want dataplane.ID) {
 	p.t.Helper()
-	if s := p.Steering(id)[0]; s.Carrier != want || s.Carried != (want != 0) || s.Shadow != "" {
+	if s := p.Steering(id)[0]; s.Carrier != want || s.Carried != (want != 0) || s.Problem != "" {
 		p.t.Fatalf("%+v, want carrier %d", s, want)
 	}
 }

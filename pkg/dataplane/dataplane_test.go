@@ -32,6 +32,9 @@ func TestResolution(t *testing.T) {
 	)
 	p, kernel := simulated(t, cfg)
 	kernel.SetLabel(16004, 2, 3)
+	kernel.SetLabel(24001, 2) // this router's own use of another's adjacency label
+	loose := hop("10.9.0.2")
+	loose.Loose = true
 	indexed := adjacency("10.9.0.1", "10.9.0.2")
 	indexed.Kind = dataplane.ByIndex
 	for _, c := range []struct {
@@ -50,6 +53,9 @@ func TestResolution(t *testing.T) {
 		{dataplane.Path{hop("10.0.2.2"), hop("10.8.0.9")}, "several adjacencies"},
 		{dataplane.Path{hop("10.0.2.2"), hop("10.6.6.6")}, "no SID is known for 10.6.6.6"},
 		{dataplane.Path{hop("10.0.2.1")}, "never leaves"},
+		{dataplane.Path{hop("10.9.0.2")}, "is not a neighbour"},
+		{dataplane.Path{adjacency("10.9.0.1", "10.9.0.2")}, "is not a neighbour"},
+		{dataplane.Path{hop("10.0.2.2"), loose}, "no SID is known for 10.9.0.2"},
 		{dataplane.Path{indexed}, "needs dataplane.srlb"},
 	} {
 		s := p.set(1, lsp(c.path)).Status
@@ -142,6 +148,23 @@ func BenchmarkKernel(b *testing.B) {
 			b.ReportMetric(perLSP[1][step]/perLSP[0][step], name+"-ratio")
 			b.ReportMetric(perLSP[1][step]*10000, name+"-s/10k")
 		}
+	}
+}
+
+// BenchmarkKernelLinkLoss does the same for the kernel's own removal of a
+// link's nexthops, which holds up all routing changes meanwhile.
+func BenchmarkKernelLinkLoss(b *testing.B) {
+	p, ns := onKernel(b)
+	for b.Loop() {
+		var perLSP [2]float64
+		for i, n := range []int{2500, 10000} {
+			p.apply(many(n, dataplane.Label(16002+i))...)
+			start := time.Now()
+			ns.IP(fmt.Sprintf("link set eth%d down", 2+i))
+			perLSP[i] = time.Since(start).Seconds() / float64(n)
+		}
+		b.ReportMetric(perLSP[1]/perLSP[0], "ratio")
+		b.ReportMetric(perLSP[1]*10000, "s/10k")
 	}
 }
 

@@ -2,7 +2,6 @@ package dataplane
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 
 	"github.com/pccd/pccd/internal/fib"
@@ -72,6 +71,9 @@ func (d *Dataplane) choose(l *lsp) ([]fib.Hop, Status) {
 			continue
 		}
 		hops, status, err := d.resolve(l, path)
+		if prefixes := l.spec.Prefixes; err == nil && len(prefixes) > 0 && !slices.ContainsFunc(prefixes, isIPv4) && d.topology.forIPv6(hops) == nil {
+			err = errorf(Unreachable, "%s", noIPv6(status))
+		}
 		if err = cmp.Or(err, l.rejected[i]); err == nil {
 			status.Path = i
 			return hops, status
@@ -106,12 +108,14 @@ func (d *Dataplane) settle() {
 		if hops, l.status = d.choose(l); hops == nil {
 			continue
 		}
-		if slices.ContainsFunc(l.spec.Prefixes, func(p netip.Prefix) bool { return p.Addr().Is6() }) {
-			l.ipv6 = d.objects.acquire(forIPv6(hops))
+		if slices.ContainsFunc(l.spec.Prefixes, isIPv6) {
+			if adapted := d.topology.forIPv6(hops); adapted != nil {
+				l.ipv6 = d.objects.acquire(adapted)
+			}
 		}
 		// Even with no prefix, an LSP is up only once the kernel has taken its stack.
-		if l.ipv6 == nil || slices.ContainsFunc(l.spec.Prefixes, func(p netip.Prefix) bool { return p.Addr().Is4() }) {
-			l.ipv4 = d.objects.acquire(hops)
+		if l.ipv6 == nil || slices.ContainsFunc(l.spec.Prefixes, isIPv4) {
+			l.ipv4 = d.objects.acquire(forIPv4(hops))
 		}
 	}
 	d.objects.create(d.table)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/binary"
 	"errors"
-	"net/netip"
 	"slices"
 	"syscall"
 
@@ -176,6 +175,10 @@ func (t *objects) write(table fib.FIB, list []*object) {
 				t.byID[o.ID] = o
 			} else if errors.Is(err, syscall.EEXIST) {
 				again = append(again, o)
+			} else if errors.Is(err, syscall.EINVAL) && o.Gateway.Is6() && !o.Connected {
+				// IPv6 refuses an on-link gateway to which some route, such as
+				// another LSP's, leads elsewhere.
+				o.Connected, again = true, append(again, o)
 			}
 		}
 		list = again
@@ -220,19 +223,4 @@ func (t *objects) collect(table fib.FIB) (err error) {
 // isGone reports whether a deletion left nothing behind.
 func isGone(err error) bool {
 	return err == nil || errors.Is(err, syscall.ENOENT) || errors.Is(err, syscall.ESRCH)
-}
-
-// forIPv6 adapts hops to IPv6 routes, which reach an IPv4 neighbour only by
-// its mapped address and only under a label (RFC 4798).
-func forIPv6(hops []fib.Hop) []fib.Hop {
-	hops = slices.Clone(hops)
-	for i, hop := range hops {
-		if hop.Gateway.Is4() {
-			hops[i].Gateway = netip.AddrFrom16(hop.Gateway.As16())
-			if len(hop.Labels) == 0 {
-				hops[i].Labels = []Label{ipv6ExplicitNull}
-			}
-		}
-	}
-	return hops
 }

@@ -20,6 +20,7 @@ type anchor struct {
 type exit struct {
 	hops  []fib.Hop
 	names []string // of the hops' links
+	ipv6  int      // how many of hops can take it; only to notice a change
 	here  bool     // the segment is this router itself
 	err   *Error
 }
@@ -58,6 +59,10 @@ func (d *Dataplane) findExit(s Segment) exit {
 	if err == nil {
 		kernel, static = d.topology.labels.Entries[label], d.topology.static(d.sids.byLabel[label])
 	}
+	// An adjacency's label means something else in any router but its own.
+	if near := d.sids.nearEnd(s); near.IsValid() && d.topology.local[near] == nil {
+		kernel, err = nil, cmp.Or(err, errorf(UnresolvedNAI, "another router's adjacency"))
+	}
 	if d.topology.terminates(kernel) || !s.NAI.isAdjacency() && d.topology.local[s.NAI.Remote] != nil {
 		return exit{here: true}
 	}
@@ -76,6 +81,7 @@ func (d *Dataplane) findExit(s Segment) exit {
 			}
 		}
 		if e.hops != nil {
+			e.ipv6 = len(d.topology.forIPv6(e.hops))
 			return e
 		}
 	}
@@ -91,7 +97,7 @@ func (d *Dataplane) explain(s Segment, label Label, labelErr *Error, problem str
 	case problem != "":
 		return errorf(Unreachable, "first segment (%s): %s", first, problem)
 	case labelErr != nil:
-		return errorf(UnresolvedNAI, "first segment (%s) is not a neighbour and has no SID in dataplane.segments", first)
+		return errorf(UnresolvedNAI, "first segment (%s) is not a neighbour, and has no SID in dataplane.segments that leads there from here", first)
 	case label >= size:
 		return errorf(UnknownSID, "first segment (%s) cannot be in the kernel's label table, as net.mpls.platform_labels is %d; run: %s",
 			first, size, growLabelTable)

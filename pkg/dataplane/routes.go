@@ -65,6 +65,9 @@ func (d *Dataplane) destination(prefix netip.Prefix) *destination {
 
 func (d *Dataplane) claimPrefixes(l *lsp) {
 	for _, prefix := range l.spec.Prefixes {
+		if isIPv6(prefix) && l.ipv6 == nil {
+			continue
+		}
 		c := &claim{lsp: l, preference: l.spec.Preference, to: d.destination(prefix.Masked())}
 		heap.Push(&c.to.claims, c)
 		l.claims = append(l.claims, c)
@@ -162,8 +165,11 @@ func (d *Dataplane) Steering(id ID) []Steering {
 		s := Steering{Prefix: prefix}
 		if to := d.destinations[prefix.Masked()]; to != nil && len(to.claims) > 0 {
 			if s.Carrier, s.Carried = to.claims[0].lsp.id, true; s.Carrier == id {
-				s.Shadow = d.table.Shadow(to.prefix)
+				s.Problem = d.table.Shadow(to.prefix)
 			}
+		}
+		if l.status.Up && isIPv6(prefix) && l.ipv6 == nil {
+			s.Problem = noIPv6(l.status)
 		}
 		list[i] = s
 	}

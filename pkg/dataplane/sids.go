@@ -2,10 +2,7 @@ package dataplane
 
 import "net/netip"
 
-const (
-	ipv6ExplicitNull Label = 2
-	implicitNull     Label = 3
-)
+const implicitNull Label = 3
 
 // sidTable turns segments into labels.
 type sidTable struct {
@@ -37,7 +34,8 @@ func (t sidTable) label(s Segment) (Label, *Error) {
 	case s.Kind == ByIndex:
 		return t.srgb.at(s.Index, "srgb", NoSRGB, BeyondSRGB)
 	case s.Kind != ByLabel:
-		return t.translate(s)
+		sid, err := t.translate(s)
+		return sid.Label, err
 	case s.Label == implicitNull || s.Label > MaxLabel:
 		return 0, errorf(BadLabel, "label %d cannot be put on a packet", s.Label)
 	}
@@ -54,26 +52,39 @@ func (b Block) at(index uint32, key string, absent, beyond Cause) (Label, *Error
 	return b.First + Label(index), nil
 }
 
-func (t sidTable) translate(s Segment) (Label, *Error) {
+func (t sidTable) translate(s Segment) (SID, *Error) {
 	var links []SID
 	if s.Kind == ByHop {
 		for _, sid := range t.byRemote[s.NAI.Remote] {
-			if sid.NAI.RemoteInterface == s.NAI.RemoteInterface {
+			if sid.NAI.RemoteInterface == s.NAI.RemoteInterface && !s.Loose {
 				links = append(links, sid)
 			}
 		}
 		s.NAI = NAI{Remote: s.NAI.Remote}
 	}
 	if len(links) == 1 {
-		return links[0].Label, nil
+		return links[0], nil
 	}
 	if sid, ok := t.byNAI[s.NAI]; ok {
-		return sid.Label, nil
+		return sid, nil
 	}
 	if len(links) > 1 {
-		return 0, errorf(UnresolvedNAI, "hop %v ends several adjacencies in dataplane.segments; the path must name the near end too", s.NAI)
+		return SID{}, errorf(UnresolvedNAI, "hop %v ends several adjacencies in dataplane.segments; the path must name the near end too", s.NAI)
 	}
-	return 0, errorf(UnresolvedNAI, "no SID is known for %v; add it to dataplane.segments", s.NAI)
+	return SID{}, errorf(UnresolvedNAI, "no SID is known for %v; add it to dataplane.segments", s.NAI)
+}
+
+// nearEnd returns where s must start, if its label comes from an adjacency.
+func (t sidTable) nearEnd(s Segment) netip.Addr {
+	switch s.Kind {
+	case ByLabel:
+		return netip.Addr{}
+	case ByHop:
+		sid, _ := t.translate(s)
+		return sid.NAI.Local
+	default:
+		return s.NAI.Local
+	}
 }
 
 // joinLinks merges the two hops with which some PCEs name one link.

@@ -63,6 +63,7 @@ type Segment struct {
 	Label Label  // with ByLabel
 	Index uint32 // with ByIndex
 	NAI   NAI    // optional with ByLabel and ByIndex
+	Loose bool   // with ByHop: it need not be adjacent to the one before, so only a node SID will do
 }
 
 // SegmentKind says how a Segment is named.
@@ -124,8 +125,10 @@ type Nexthop struct {
 type Steering struct {
 	Prefix  netip.Prefix
 	Carrier ID
-	Carried bool   // some LSP does
-	Shadow  string // another's route that the kernel prefers to ours
+	Carried bool // some LSP does
+	// Problem says why the LSP, though up, does not get this traffic, such as
+	// another's route that the kernel prefers to ours.
+	Problem string
 }
 
 // Error says why a path cannot be installed.
