@@ -136,6 +136,26 @@ func TestKernelMakeBeforeBreak(t *testing.T) {
 	l.wantTrace(behind4, "no route")
 }
 
+// The kernel loses IPv6 that waits for ARP, so the very first packet tells.
+func TestKernelResolvesNeighbours(t *testing.T) {
+	l, _, p := steered(t, labLSP)
+	l.wantTrace(behind6, "north 16004")
+	l.r1.IP("neighbour replace 10.0.13.3 dev south nud failed")
+	p.update(1, "16003,16004")
+	l.wantTrace(behind6, "south 16004")
+
+	l.r1.IP("neighbour change 10.0.12.2 dev north nud permanent")
+	p.update(1, "16002,16004")
+	if got := l.r1.IP("neighbour show 10.0.12.2"); !strings.Contains(got, "PERMANENT") {
+		t.Errorf("the operator's entry became: %s", got)
+	}
+
+	l.r1.MPLS("route add 16099 via inet 10.0.12.99")
+	if r := p.update(1, "16099,16004"); r.LSP.Operational == pcep.OperDown {
+		t.Error("a silent neighbour kept the path from being installed")
+	}
+}
+
 func TestKernelChanges(t *testing.T) {
 	l, d, p := steered(t, labLSP)
 	breaks := func(reason string, fault, repair func()) {

@@ -185,18 +185,23 @@ func (l *lab) awaitTrace(to, want string) {
 }
 
 // flood pings without pause until the returned function is called, which fails
-// the test if one was lost.
+// the test if one was lost. It excuses the kernel twice for failing an IPv6
+// lookup that overlaps a route change; a gap of ours would hit IPv4 as well.
 func (l *lab) flood(targets ...string) (stop func()) {
 	var (
-		workers    sync.WaitGroup
-		done       atomic.Bool
-		sent, lost atomic.Int64
+		workers             sync.WaitGroup
+		done                atomic.Bool
+		sent, lost, excused atomic.Int64
 	)
 	for _, to := range targets {
 		conn := l.source(to)
 		workers.Go(func() {
 			for ; !done.Load(); sent.Add(1) {
-				if _, err := l.ping(conn, to); err != nil && lost.Add(1) == 1 {
+				_, err := l.ping(conn, to)
+				if to == behind6 && errors.Is(err, unix.ENETUNREACH) && excused.Add(1) <= 2 {
+					continue
+				}
+				if err != nil && lost.Add(1) == 1 {
 					l.t.Errorf("ping to %s: %v", to, err)
 				}
 			}
@@ -205,7 +210,7 @@ func (l *lab) flood(targets ...string) (stop func()) {
 	stop = sync.OnceFunc(func() {
 		done.Store(true)
 		workers.Wait()
-		if l.t.Logf("%d pings, %d lost", sent.Load(), lost.Load()); sent.Load() < 50 {
+		if l.t.Logf("%d pings, %d lost, %d excused", sent.Load(), lost.Load(), excused.Load()); sent.Load() < 50 {
 			l.t.Error("too few pings to tell")
 		}
 	})

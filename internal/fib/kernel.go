@@ -175,6 +175,7 @@ func (k *Kernel) Owned() (nexthops []Nexthop, routes []Route, err error) {
 
 // Write implements FIB.
 func (k *Kernel) Write(ops []Op) []error {
+	k.solicit(ops)
 	errs := make([]error, 0, len(ops))
 	for chunk := range slices.Chunk(ops, batchSize) {
 		messages := make([]message, len(chunk))
