@@ -2,6 +2,7 @@
 # Shared by the scripts here: installing what the machine lacks, and saying so.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+# shellcheck disable=SC2034 # for the scripts that source this
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/pccd
 PATH=$PATH:/usr/sbin:/sbin
 # The version is stamped below; Go's own stamp fails in a clone that another user owns.
