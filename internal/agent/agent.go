@@ -51,6 +51,8 @@ type Agent struct {
 	links      map[string]*link
 	logLimit   *rate.Limiter
 	suppressed int
+	// Shown in the status until a reload succeeds.
+	loadProblem, reloadProblem string
 }
 
 // event is work for the loop. One with done runs between batches, and done is
@@ -89,7 +91,7 @@ func Run(ctx context.Context, opts Options) (err error) {
 	if err != nil {
 		return errors.Join(err, listener.Close())
 	}
-	if warning != "" {
+	if a.loadProblem = warning; warning != "" {
 		opts.Log.Error(warning)
 	}
 	a.greet(len(state.LSPs))
@@ -302,25 +304,4 @@ func (a *Agent) call(ctx context.Context, f func()) error {
 	case <-a.stopped:
 		return errStopping
 	}
-}
-
-// Flush removes all that pccd owns from the kernel, and with forget the stored
-// state too. It refuses while the daemon runs.
-func Flush(cfg *config.Config, forget bool) (routes, nexthops int, err error) {
-	states, err := store.Open(cfg.StateDir)
-	if errors.Is(err, store.ErrLocked) {
-		return 0, 0, errors.New("pccd is running, and would put everything back; stop it first")
-	} else if err != nil {
-		return 0, 0, err
-	}
-	defer func() { err = errors.Join(err, states.Close()) }()
-	plane, err := openDataplane(cfg)
-	if err != nil {
-		return 0, 0, err
-	}
-	routes, nexthops, err = plane.Flush()
-	if err = errors.Join(err, plane.Close()); err == nil && forget {
-		err = states.Erase()
-	}
-	return routes, nexthops, err
 }

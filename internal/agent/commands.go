@@ -24,16 +24,16 @@ func query[T any](ctx context.Context, a *Agent, f func() (T, error)) (T, error)
 }
 
 // Revoke implements control.Daemon.
-func (a *Agent) Revoke(ctx context.Context, which control.Selection) (control.Done, error) {
+func (a *Agent) Revoke(ctx context.Context, which control.Selection) (control.Delegations, error) {
 	return a.redelegate(ctx, which, (*lsp.DB).Revoke)
 }
 
 // Delegate implements control.Daemon.
-func (a *Agent) Delegate(ctx context.Context, which control.Selection) (control.Done, error) {
+func (a *Agent) Delegate(ctx context.Context, which control.Selection) (control.Delegations, error) {
 	return a.redelegate(ctx, which, (*lsp.DB).Delegate)
 }
 
-func (a *Agent) redelegate(ctx context.Context, which control.Selection, act func(*lsp.DB, string) error) (control.Done, error) {
+func (a *Agent) redelegate(ctx context.Context, which control.Selection, act func(*lsp.DB, string) error) (control.Delegations, error) {
 	names, err := query(ctx, a, func() (names []string, err error) {
 		if !which.All {
 			return []string{which.Name}, act(a.db, which.Name)
@@ -46,35 +46,39 @@ func (a *Agent) redelegate(ctx context.Context, which control.Selection, act fun
 		return names, nil
 	})
 	if err != nil {
-		return control.Done{}, err
+		return control.Delegations{}, err
 	}
 	// The outcome is known only after the batch.
-	return query(ctx, a, func() (control.Done, error) {
-		message := a.describeHolders(names, which.All)
-		a.opts.Log.Infof("operator: %s", message)
+	return query(ctx, a, func() (control.Delegations, error) {
+		outcome := a.describeHolders(names, which.All)
+		a.opts.Log.Infof("operator: %s", outcome.Message)
 		if err := a.db.StoreError(); err != nil {
-			return control.Done{}, fmt.Errorf("%s, but a restart would undo that, as state cannot be stored: %w", message, err)
+			return control.Delegations{}, fmt.Errorf("%s, but a restart would undo that, as state cannot be stored: %w", outcome.Message, err)
 		}
-		return control.Done{Message: message}, nil
+		return outcome, nil
 	})
 }
 
-func (a *Agent) describeHolders(names []string, all bool) string {
-	delegated := 0
+func (a *Agent) describeHolders(names []string, all bool) (d control.Delegations) {
+	d.Selected = len(names)
 	for _, name := range names {
 		s, err := a.db.LSP(name)
 		switch {
 		case err != nil:
-		case all && s.Holder != "":
-			delegated++
-		case all:
-		case s.Holder != "":
-			return name + " is delegated to " + s.Holder
+			d.Message = name + " is removed"
+		case s.Holder == "":
+			d.Message = name + " is not delegated: " + s.Undelegated
 		default:
-			return name + " is not delegated: " + s.Undelegated
+			d.Delegated++
+			if d.Message = name + " is delegated to " + s.Holder; s.HolderDown {
+				d.Message += ", whose session is down"
+			}
 		}
 	}
-	return fmt.Sprintf("%d of %d configured LSPs are delegated", delegated, len(names))
+	if all {
+		d.Message = fmt.Sprintf("%d of %d configured LSPs are now delegated", d.Delegated, d.Selected)
+	}
+	return d
 }
 
 // Reset implements control.Daemon.
@@ -83,9 +87,13 @@ func (a *Agent) Reset(ctx context.Context, pce string) (control.Done, error) {
 		if a.links[pce] == nil {
 			return control.Done{}, fmt.Errorf("PCE %q: %w", pce, lsp.ErrNotFound)
 		}
+		message := "the session to " + pce + " was reset"
+		if a.links[pce].writer == nil {
+			message = pce + " had no session; connecting now"
+		}
 		a.db.SessionDown(pce)
 		a.syncLinks([]string{pce}, "reset by the operator")
-		return control.Done{Message: "the session to " + pce + " was reset"}, nil
+		return control.Done{Message: message}, nil
 	})
 }
 
@@ -101,6 +109,8 @@ func (a *Agent) Reload(ctx context.Context) (done control.Done, err error) {
 		for line := range strings.Lines(err.Error()) {
 			a.opts.Log.Errorf("not reloaded: %s", strings.TrimSpace(line))
 		}
+		first, _, _ := strings.Cut(err.Error(), "\n")
+		_ = a.call(ctx, func() { a.reloadProblem = "the last reload failed: " + first }) // it fails only on the way out
 		return done, fmt.Errorf("%w\nnothing was changed", err)
 	}
 	a.opts.Log.Info(done.Message)
@@ -112,10 +122,11 @@ func (a *Agent) applyConfig(cfg *config.Config) (control.Done, error) {
 	if err != nil {
 		return control.Done{}, err
 	}
+	a.loadProblem, a.reloadProblem = "", ""
 	a.setLogLevel()
 	a.syncLinks(reset, "its configuration changed")
 	if reset == nil {
 		return control.Done{Message: "reloaded; no session was reset"}, nil
 	}
-	return control.Done{Message: "reloaded; closed the sessions to " + strings.Join(reset, ", ")}, nil
+	return control.Done{Message: "reloaded; reset or removed these PCEs: " + strings.Join(reset, ", ")}, nil
 }

@@ -83,15 +83,24 @@ func (a *Agent) startLink(cfg *config.PCE, previous *link, why string) *link {
 		done:    make(chan struct{}), resume: make(chan struct{}, 1),
 		history: history{since: time.Now()},
 	}
+	var pause time.Duration
 	if previous != nil {
 		l.sessions, l.down = previous.sessions, &pcep.DownError{Reason: pcep.DownLocal, Detail: why}
+		if previous.writer != nil {
+			pause = retryDelay(0)
+		}
 	}
 	a.workers.Go(func() {
 		defer close(l.done)
+		// A PCE allows one session at a time, and needs a moment to see the last one end.
 		if previous != nil {
-			<-previous.done // a PCE allows one session at a time
+			<-previous.done
 		}
-		l.run(ctx)
+		select {
+		case <-ctx.Done():
+		case <-time.After(pause):
+			l.run(ctx)
+		}
 	})
 	return l
 }

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -21,6 +22,11 @@ func (a *Agent) Status(ctx context.Context) (control.Status, error) {
 		}
 		if err := a.db.StoreError(); err != nil {
 			s.Problems = append(s.Problems, "state cannot be stored, so PCEs' changes are refused: "+err.Error())
+		}
+		for _, problem := range []string{a.loadProblem, a.reloadProblem} {
+			if problem != "" {
+				s.Problems = append(s.Problems, problem)
+			}
 		}
 		if a.kernelErr != nil {
 			s.Problems = append(s.Problems, "kernel: "+a.kernelErr.Error())
@@ -83,7 +89,7 @@ func (a *Agent) lspView(s lsp.Status) control.LSP {
 		Name: s.Name, PLSPID: s.ID, Origin: control.Configured, CreatedBy: s.Creator,
 		Source: s.Source, Endpoint: s.Endpoint, Color: s.Color, Group: s.Group,
 		State: stateOf(s.Up), Reason: s.Reason, DryRun: a.cfg.Dataplane.Driver == config.DriverDryRun,
-		DelegatedTo: s.Holder, UndelegatedReason: s.Undelegated, SetBy: s.PathBy, LastRefusal: s.LastRefusal,
+		DelegatedTo: s.Holder, PCEDown: s.HolderDown, UndelegatedReason: s.Undelegated, SetBy: s.PathBy, LastRefusal: s.LastRefusal,
 		Paths: []control.Path{}, Nexthops: []control.Nexthop{}, Timers: timers(s.Timers),
 	}
 	if s.Creator != "" {
@@ -107,7 +113,7 @@ func (a *Agent) lspView(s lsp.Status) control.LSP {
 func timers(running []lsp.Timer) []control.Timer {
 	list := make([]control.Timer, len(running))
 	for i, t := range running {
-		list[i] = control.Timer{Name: t.Name, SecondsLeft: float64(t.Left.Milliseconds()) / 1000}
+		list[i] = control.Timer{Name: t.Name, SecondsLeft: float64(t.Left.Milliseconds()) / 1000, PCE: t.PCE}
 	}
 	return list
 }
@@ -119,6 +125,18 @@ func (a *Agent) PCEs(ctx context.Context) ([]control.PCE, error) {
 			list = append(list, a.pceView(s))
 		}
 		return list, nil
+	})
+}
+
+// PCE implements control.Daemon.
+func (a *Agent) PCE(ctx context.Context, name string) (control.PCE, error) {
+	return query(ctx, a, func() (control.PCE, error) {
+		for _, s := range a.db.PCEs() {
+			if s.Name == name {
+				return a.pceView(s), nil
+			}
+		}
+		return control.PCE{}, fmt.Errorf("PCE %q: %w", name, lsp.ErrNotFound)
 	})
 }
 

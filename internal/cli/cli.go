@@ -34,11 +34,11 @@ func Main() int {
 		),
 		present.Group("pce", "Act on a PCE's session",
 			action("reset NAME", "Close a session and connect again", func(ctx context.Context, args []string) (control.Done, error) {
-				return post(ctx, *socket, "/v1/pces/"+pathSegment(args[0])+"/reset", unixapi.None{})
+				return post(ctx, *socket, "/v1/pces/"+pathSegment(args[0])+"/reset")
 			}),
 		),
 		action("reload", "Apply the changes in the configuration file", func(ctx context.Context, _ []string) (control.Done, error) {
-			return post(ctx, *socket, "/v1/reload", unixapi.None{})
+			return post(ctx, *socket, "/v1/reload")
 		}),
 	)
 	return present.Main(root)
@@ -47,8 +47,8 @@ func Main() int {
 // pathSegment also escapes dots, so that a name such as ".." is not a path.
 func pathSegment(name string) string { return strings.ReplaceAll(url.PathEscape(name), ".", "%2E") }
 
-func post[In any](ctx context.Context, socket, path string, in In) (control.Done, error) {
-	return unixapi.Call[control.Done](ctx, socket, http.MethodPost, path, in)
+func post(ctx context.Context, socket, path string) (control.Done, error) {
+	return unixapi.Call[control.Done](ctx, socket, http.MethodPost, path, unixapi.None{})
 }
 
 func action(use, short string, act func(context.Context, []string) (control.Done, error)) *cobra.Command {
@@ -57,9 +57,9 @@ func action(use, short string, act func(context.Context, []string) (control.Done
 
 func selectCommand(socket *string, verb, short string) *cobra.Command {
 	var which control.Selection
-	cmd := action(verb+" NAME|--all", short, func(ctx context.Context, _ []string) (control.Done, error) {
-		return post(ctx, *socket, "/v1/"+verb, which)
-	})
+	cmd := present.Show(verb+" NAME|--all", short, func(ctx context.Context, _ []string) (control.Delegations, error) {
+		return unixapi.Call[control.Delegations](ctx, *socket, http.MethodPost, "/v1/"+verb, which)
+	}, func(t *present.Table, d control.Delegations) { t.Note(d.Message) })
 	cmd.Flags().BoolVar(&which.All, "all", false, "every configured LSP")
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		if which.All {

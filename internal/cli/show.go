@@ -22,13 +22,7 @@ func showCommand(socket *string) *cobra.Command {
 		present.Show("lsps", "List the LSPs", fetch[[]control.LSP](socket, "/v1/lsps"), listLSPs),
 		present.Show("lsp NAME", "Explain one LSP", fetch[control.LSP](socket, "/v1/lsps"), explainLSP),
 		present.Show("pces", "List the PCEs", fetch[[]control.PCE](socket, "/v1/pces"), listPCEs),
-		present.Show("pce NAME", "Explain one PCE's session", func(ctx context.Context, args []string) (control.PCE, error) {
-			pces, err := unixapi.Get[[]control.PCE](ctx, *socket, "/v1/pces")
-			if i := slices.IndexFunc(pces, func(p control.PCE) bool { return p.Name == args[0] }); i >= 0 {
-				return pces[i], nil
-			}
-			return control.PCE{}, cmp.Or(err, fmt.Errorf("PCE %q: not found", args[0]))
-		}, explainPCE),
+		present.Show("pce NAME", "Explain one PCE's session", fetch[control.PCE](socket, "/v1/pces"), explainPCE),
 		present.Show("status", "Show the daemon's health", fetch[control.Status](socket, "/v1/status"), explainStatus),
 	)
 }
@@ -53,6 +47,9 @@ func each[T any](items []T, format func(T) string) []string {
 }
 
 func timerText(t control.Timer) string {
+	if t.PCE != "" {
+		t.Name += " of " + t.PCE
+	}
 	return fmt.Sprintf("%s in %v", t.Name, time.Duration(math.Ceil(t.SecondsLeft))*time.Second)
 }
 
@@ -64,6 +61,13 @@ func withReason(state control.State, reason string) string {
 	return strings.TrimSuffix(string(state)+": "+reason, ": ")
 }
 
+func holderText(l control.LSP) string {
+	if l.PCEDown {
+		return l.DelegatedTo + " (session down)"
+	}
+	return l.DelegatedTo
+}
+
 func listLSPs(t *present.Table, lsps []control.LSP) {
 	t.Row("NAME", "PLSP-ID", "ENDPOINT", "ORIGIN", "STATE", "DELEGATED TO", "PATH", "NOTE")
 	for _, l := range lsps {
@@ -71,7 +75,7 @@ func listLSPs(t *present.Table, lsps []control.LSP) {
 		if len(l.Paths) > 0 {
 			path = l.Paths[max(0, slices.IndexFunc(l.Paths, func(p control.Path) bool { return p.Active }))].Segments
 		}
-		t.Row(l.Name, fmt.Sprint(l.PLSPID), l.Endpoint.String(), string(l.Origin), string(l.State), l.DelegatedTo,
+		t.Row(l.Name, fmt.Sprint(l.PLSPID), l.Endpoint.String(), string(l.Origin), string(l.State), holderText(l),
 			strings.Join(path, ", "), notes(l.Reason, l.Timers))
 	}
 	if len(lsps) > 0 && lsps[0].DryRun {
@@ -80,7 +84,7 @@ func listLSPs(t *present.Table, lsps []control.LSP) {
 }
 
 func explainLSP(t *present.Table, l control.LSP) {
-	origin, control, source := "configured", "delegated to "+l.DelegatedTo, "configured"
+	origin, control, source := "configured", "delegated to "+holderText(l), "configured"
 	if l.CreatedBy != "" {
 		origin = "initiated by " + l.CreatedBy
 	}
@@ -186,7 +190,7 @@ func explainPCE(t *present.Table, p control.PCE) {
 		t.Field("Sync", syncText(s))
 	}
 	t.Field("DB version", versionText(p))
-	t.Field("Delegated", fmt.Sprintf("%d LSPs", p.Delegated))
+	t.Field("LSPs held", fmt.Sprint(p.Delegated))
 	t.Field("Updates", countersText(p.Updates))
 	t.Field("Initiations", countersText(p.Initiations))
 	t.Field("Timers", each(p.Timers, timerText)...)

@@ -15,8 +15,9 @@ type Daemon interface {
 	LSPs(ctx context.Context) ([]LSP, error)
 	LSP(ctx context.Context, name string) (LSP, error)
 	PCEs(ctx context.Context) ([]PCE, error)
-	Revoke(ctx context.Context, which Selection) (Done, error)
-	Delegate(ctx context.Context, which Selection) (Done, error)
+	PCE(ctx context.Context, name string) (PCE, error)
+	Revoke(ctx context.Context, which Selection) (Delegations, error)
+	Delegate(ctx context.Context, which Selection) (Delegations, error)
 	Reset(ctx context.Context, pce string) (Done, error)
 	Reload(ctx context.Context) (Done, error)
 }
@@ -28,6 +29,7 @@ func Routes(d Daemon) *http.ServeMux {
 	plain(mux, "GET /v1/lsps", d.LSPs)
 	named(mux, "GET /v1/lsps/{name}", d.LSP)
 	plain(mux, "GET /v1/pces", d.PCEs)
+	named(mux, "GET /v1/pces/{name}", d.PCE)
 	named(mux, "POST /v1/pces/{name}/reset", d.Reset)
 	selecting(mux, "POST /v1/revoke", d.Revoke)
 	selecting(mux, "POST /v1/delegate", d.Delegate)
@@ -45,10 +47,10 @@ func named[T any](mux *http.ServeMux, pattern string, f func(context.Context, st
 	})
 }
 
-func selecting(mux *http.ServeMux, pattern string, f func(context.Context, Selection) (Done, error)) {
-	unixapi.Handle(mux, pattern, func(r *http.Request, which Selection) (Done, error) {
+func selecting(mux *http.ServeMux, pattern string, f func(context.Context, Selection) (Delegations, error)) {
+	unixapi.Handle(mux, pattern, func(r *http.Request, which Selection) (Delegations, error) {
 		if which.All == (which.Name != "") {
-			return Done{}, errors.New("expected either a name or all")
+			return Delegations{}, unixapi.BadRequest(`expected either {"name": NAME} or {"all": true}`)
 		}
 		return classify(f(r.Context(), which))
 	})

@@ -46,6 +46,7 @@ type LSP struct {
 	DryRun bool   `json:"dry-run,omitempty"`
 
 	DelegatedTo       string `json:"delegated-to,omitempty"`
+	PCEDown           bool   `json:"pce-down,omitempty"`
 	UndelegatedReason string `json:"undelegated-reason,omitempty"`
 
 	Paths       []Path     `json:"paths"`
@@ -81,6 +82,7 @@ type Steering struct {
 type Timer struct {
 	Name        string  `json:"name"`
 	SecondsLeft float64 `json:"seconds-left"`
+	PCE         string  `json:"pce,omitempty"`
 }
 
 // PCE describes a PCE and its session.
@@ -154,4 +156,11 @@ type Selection struct {
 // Done says what a command did.
 type Done struct {
 	Message string `json:"message"`
+}
+
+// Delegations says where a Selection stands after a command.
+type Delegations struct {
+	Done
+	Selected  int `json:"selected"`
+	Delegated int `json:"delegated"`
 }

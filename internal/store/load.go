@@ -27,7 +27,9 @@ func (s *Store) Load() (state lsp.State, warning string, err error) {
 	switch witnessed := s.witnessed(); {
 	case err == nil || errors.Is(err, fs.ErrNotExist):
 		if witnessed > s.generation {
-			warning = describeLoss(file) + "; every PCE gets a full synchronization"
+			if _, notErased := os.Stat(s.path(erasedName)); err == nil || notErased != nil {
+				warning = describeLoss(file) + "; every PCE gets a full synchronization"
+			}
 			state.Origin, s.generation = lsp.Superseded, witnessed
 		}
 		return state, warning, nil

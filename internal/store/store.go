@@ -25,6 +25,7 @@ const Format = 1
 const (
 	fileName    = "state.db"
 	witnessName = "generation"
+	erasedName  = "erased" // the file is missing on purpose
 )
 
 var (
@@ -194,6 +195,7 @@ func (s *Store) create() error {
 	if err := os.Rename(temp, s.path(fileName)); err != nil {
 		return err
 	}
+	_ = os.Remove(s.path(erasedName))
 	return s.dir.Sync()
 }
 
@@ -212,9 +214,10 @@ func survive(err *error) func() {
 // Erase deletes the stored LSPs. The witness stays, so that their version
 // numbers are not used again.
 func (s *Store) Erase() error {
-	if err := os.Remove(s.path(fileName)); !errors.Is(err, fs.ErrNotExist) {
+	if err := os.Remove(s.path(fileName)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
+	_ = os.WriteFile(s.path(erasedName), nil, 0o600) // it only spares a warning
 	return nil
 }
 

@@ -149,6 +149,20 @@ func TestRestoredOrDeletedFileIsNoticed(t *testing.T) {
 	}
 }
 
+func TestErasingIsNoLoss(t *testing.T) {
+	dir := t.TempDir()
+	_, _, _ = session(t, dir, sample())
+	s, err := Open(dir)
+	must(t, errors.Join(err, s.Erase(), s.Close()))
+	if got, warning, _ := session(t, dir, sample()); got.Origin != lsp.Superseded || len(got.LSPs) != 0 || warning != "" {
+		t.Errorf("erased: %+v %q", got, warning)
+	}
+	must(t, os.Remove(filepath.Join(dir, fileName)))
+	if _, warning, _ := session(t, dir); warning == "" {
+		t.Error("a later loss went unmentioned")
+	}
+}
+
 // Damage either does no harm or is noticed. It never yields part of a state.
 func TestDamage(t *testing.T) {
 	dir, want := t.TempDir(), sample()

@@ -47,6 +47,12 @@ func Listen(path string) (net.Listener, error) {
 	return l, nil
 }
 
+// InUse reports whether a daemon listens on path.
+func InUse(path string) bool {
+	conn, err := net.Dial("unix", path)
+	return err == nil && conn.Close() == nil
+}
+
 // Serve answers on l until the returned function is called.
 func Serve(l net.Listener, mux *http.ServeMux) (stop func()) {
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
@@ -68,7 +74,12 @@ type failure struct {
 	Error string `json:"error"`
 }
 
-// NotFound marks an error as a 404; any other is a 409.
+// BadRequest is an error that is a 400.
+type BadRequest string
+
+func (e BadRequest) Error() string { return string(e) }
+
+// NotFound marks an error as a 404. Unmarked ones are a 409.
 type NotFound struct{ Err error }
 
 func (e NotFound) Error() string { return e.Err.Error() }
@@ -93,6 +104,8 @@ func Handle[In, Out any](mux *http.ServeMux, pattern string, f func(*http.Reques
 			return
 		}
 		switch out, err := f(r, in); {
+		case errors.As(err, new(BadRequest)):
+			reply(w, http.StatusBadRequest, failure{err.Error()})
 		case errors.As(err, new(NotFound)):
 			reply(w, http.StatusNotFound, failure{err.Error()})
 		case err != nil:
@@ -124,6 +137,8 @@ func Call[Out, In any](ctx context.Context, socket, method, path string, in In) 
 		return out, fmt.Errorf("no daemon is listening on %s; start it, or name its socket with --socket", socket)
 	case errors.Is(err, fs.ErrPermission):
 		return out, fmt.Errorf("no permission to use %s; run this as the daemon's user or group", socket)
+	case errors.Is(err, context.DeadlineExceeded):
+		return out, fmt.Errorf("the daemon on %s did not answer in two minutes; it may be stopped or hung", socket)
 	case err != nil:
 		return out, fmt.Errorf("%s: %w", socket, err)
 	}

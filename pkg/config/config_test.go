@@ -95,7 +95,7 @@ func TestMistakes(t *testing.T) {
 		smallest + "driver: dry-run":                                                  `f:4: driver: unknown key; it belongs under "dataplane"`,
 		smallest + "dataplane: {max-sid-depth: 31}":                                   `f:4: dataplane.max-sid-depth: expected a whole number from 1 to 30, found "31"`,
 		smallest + "dataplane: {segments: [{label: 20, node: 192.0.2.2, pop: true}]}": "f:4: dataplane.segments[0].via: missing; pop, out-label and interface need a next hop",
-		smallest + "timers: {state-timeout: 60}":                                      `f:4: timers.state-timeout: expected a duration with its unit, such as 30s or 5m, or 0, or never; found "60"`,
+		smallest + "timers: {state-timeout: 60}":                                      `f:4: timers.state-timeout: expected a duration in ms, s, m or h, such as 30s, or 0, or never; found "60"`,
 		smallest + "timers:\n  delegation-timeout: 1m\n  state-timeout: 5s":           "f:6: timers.state-timeout: expected at least the delegation-timeout of 60s, found 5s",
 		smallest + "timers:\n\tstate-timeout: 5s":                                     "f:5: not valid YAML: found character that cannot start any token; indent with spaces, not tabs",
 		smallest + "# caf\xe9\n":                                                      "f:4: not valid YAML: incomplete UTF-8 octet sequence; save the file as UTF-8",
@@ -165,4 +165,19 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestOrphansHaveTimeByDefault(t *testing.T) {
+	for timers, want := range map[string]string{
+		"delegation-timeout: 5s": "60s", "delegation-timeout: 70s": "100s", "delegation-timeout: never": "60s",
+		"delegation-timeout: 70s, cleanup-timeout: 9s": "9s",
+	} {
+		c, err := Parse("f", []byte(smallest+"timers: {"+timers+"}"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := c.Timers.CleanupTimeout.String(); got != want {
+			t.Errorf("%s: %s, want %s", timers, got, want)
+		}
+	}
 }

@@ -62,6 +62,10 @@ func (t *Timers) validate(doc *yamlconf.Document) {
 	} else if !doc.Has("timers.delegation-timeout") {
 		t.DelegationTimeout = min(t.DelegationTimeout, t.StateTimeout)
 	}
+	// Orphans need time to be adopted.
+	if !doc.Has("timers.cleanup-timeout") && t.DelegationTimeout != Never {
+		t.CleanupTimeout = max(t.CleanupTimeout, t.DelegationTimeout+t.CleanupTimeout/2)
+	}
 	if t.StateTimeout < t.DelegationTimeout {
 		doc.Failf("timers.state-timeout", "expected at least the delegation-timeout of %v, found %v", t.DelegationTimeout, t.StateTimeout)
 	}

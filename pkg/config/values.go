@@ -40,7 +40,7 @@ func (d *Duration) UnmarshalText(text []byte) error {
 	const longest = 10 * 365 * 24 * time.Hour
 	parsed, err := time.ParseDuration(string(text))
 	if err != nil || parsed < 0 || parsed > longest {
-		return fmt.Errorf("expected a duration with its unit, such as 30s or 5m, or 0, or never; found %q", text)
+		return fmt.Errorf("expected a duration in ms, s, m or h, such as 30s, or 0, or never; found %q", text)
 	}
 	*d = Duration(parsed)
 	return nil

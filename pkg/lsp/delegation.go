@@ -117,13 +117,13 @@ func (db *DB) checkHolder(l *lsp) {
 	switch {
 	case l.Holder == "":
 	case p == nil:
-		db.release(l, db.now, "its PCE is no longer configured")
+		db.withdraw(l, "its PCE is no longer configured")
 	case !p.cfg.Capabilities.Update || p.session != nil && !p.session.Flags().Has(pcep.FlagUpdate):
 		db.release(l, db.now, "its PCE no longer has the update capability")
 	case l.cfg != nil && db.withheld(l) != "":
-		db.release(l, db.now, db.withheld(l))
+		db.withdraw(l, db.withheld(l))
 	case l.cfg != nil && !slices.Contains(db.ranking(l), p):
-		db.release(l, db.now, "the configuration no longer allows its PCE")
+		db.withdraw(l, "the configuration no longer allows its PCE")
 	case db.due(db.delegationDeadline(p)):
 		db.release(l, p.DownSince, "delegation timeout") // RFC 8231 section 5.7.2.2
 	}
@@ -186,6 +186,12 @@ func (db *DB) release(l *lsp, since time.Time, why string) {
 	db.dropQueued(l)
 	db.startTimer(l, since)
 	db.setHolder(l, "")
+}
+
+// withdraw is a release that the operator caused, which starts the timer anew.
+func (db *DB) withdraw(l *lsp, why string) {
+	l.Uncontrolled = zeroTime
+	db.release(l, db.now, why)
 }
 
 func (db *DB) startTimer(l *lsp, since time.Time) {

@@ -121,8 +121,12 @@ func (db *DB) configureLSP(l *lsp, want *config.LSP, resteer, repath bool) {
 			group = p.cfg.Group
 		}
 		l.reprogram = l.reprogram || resteer || repath
-	case want == nil || want.Endpoint != l.Endpoint:
-		db.infof(nil, l, "removed from the configuration, or given another endpoint")
+	case want == nil:
+		db.infof(nil, l, "removed from the configuration")
+		db.remove(l)
+		return
+	case want.Endpoint != l.Endpoint:
+		db.infof(nil, l, "replaced, as its endpoint is now %v", want.Endpoint)
 		db.remove(l)
 		return
 	default:

@@ -20,6 +20,7 @@ type Status struct {
 	Up               bool
 	Reason           string // why it is down
 	Holder           string
+	HolderDown       bool   // it keeps the LSP until the delegation timeout
 	Undelegated      string // why it has no holder
 	Paths            []pcep.ERO
 	PathBy           string // the PCE that set or computed Paths; empty if they are configured
@@ -32,6 +33,7 @@ type Status struct {
 type Timer struct {
 	Name string // its key in the configuration, where it has one
 	Left time.Duration
+	PCE  string // for a refusal-backoff, the PCE that must wait
 }
 
 // PCEStatus describes a PCE.
@@ -84,25 +86,32 @@ func (db *DB) LSP(name string) (Status, error) {
 		s.Reason = db.downReason(l)
 	}
 	if p := db.pce(l.Holder); p != nil {
+		s.HolderDown = p.session == nil
 		db.addTimer(&s.Timers, "delegation-timeout", db.delegationDeadline(p))
 	} else {
 		s.Undelegated = db.undelegatedReason(l)
 		for _, p := range db.ranking(l) {
-			if p.session != nil && db.withheld(l) == "" {
-				db.addTimer(&s.Timers, "refusal-backoff", p.session.refused[l.ID].until)
+			if p.session != nil && db.withheld(l) == "" && p.session.refused[l.ID].until.After(db.now) {
+				s.Timers = append(s.Timers, Timer{"refusal-backoff", p.session.refused[l.ID].until.Sub(db.now), p.Name})
 			}
 		}
 	}
 	db.addTimer(&s.Timers, "state-timeout", db.stateDeadline(l))
 	db.addTimer(&s.Timers, "cleanup-timeout", db.cleanupDeadline(l))
-	db.addTimer(&s.Timers, "request-timeout", l.request.due)
+	if !db.gaveUp(l) {
+		db.addTimer(&s.Timers, "request-timeout", l.request.due)
+	}
 	return s, nil
 }
 
 func (db *DB) addTimer(timers *[]Timer, name string, deadline time.Time) {
 	if deadline.After(db.now) {
-		*timers = append(*timers, Timer{name, deadline.Sub(db.now)})
+		*timers = append(*timers, Timer{Name: name, Left: deadline.Sub(db.now)})
 	}
+}
+
+func (db *DB) gaveUp(l *lsp) bool {
+	return l.request.to == nil && l.request.attempts >= db.cfg.Limits.RequestAttempts
 }
 
 func (db *DB) downReason(l *lsp) string {
@@ -113,7 +122,7 @@ func (db *DB) downReason(l *lsp) string {
 		return "shut down by PCE " + l.By
 	case l.hasPath():
 		return l.installed.Reason
-	case r.failure != "" && r.to == nil && r.attempts >= db.cfg.Limits.RequestAttempts:
+	case r.failure != "" && db.gaveUp(l):
 		return fmt.Sprintf("%s; gave up after %d attempts, until a reload or a PCE's return", r.failure, r.attempts)
 	case r.failure != "":
 		return r.failure

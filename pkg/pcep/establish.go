@@ -144,6 +144,9 @@ func timersWork(o *Open) bool { return o.DeadTimer == 0 || o.DeadTimer >= o.Keep
 
 // rejected takes one proposal of other timers; capabilities are not negotiable.
 func (h *handshake) rejected(m *PCErr) error {
+	if m.Has(CodeCleanupMissing) {
+		return h.end(down(DownOpenRejected, "the peer rejected our Open: %v; it may speak the draft dialect", m))
+	}
 	if !m.Has(CodeOpenNegotiable) {
 		return h.end(down(DownOpenRejected, "the peer rejected our Open: %v", m))
 	}
