@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -21,6 +22,8 @@ type Kernel struct {
 	socket   *socket
 	handle   *netlink.Handle
 	claim    io.Closer
+
+	addedIPv6 time.Time // when an IPv6 route was last added
 }
 
 // Open claims protocol in this network namespace and starts to watch the
@@ -176,6 +179,9 @@ func (k *Kernel) Owned() (nexthops []Nexthop, routes []Route, err error) {
 // Write implements FIB.
 func (k *Kernel) Write(ops []Op) []error {
 	k.solicit(ops)
+	if touchesIPv6(ops, true) {
+		time.Sleep(time.Until(k.addedIPv6.Add(ipv6Overlap)))
+	}
 	errs := make([]error, 0, len(ops))
 	for chunk := range slices.Chunk(ops, batchSize) {
 		messages := make([]message, len(chunk))
@@ -194,7 +200,19 @@ func (k *Kernel) Write(ops []Op) []error {
 		}
 		errs = append(errs, verdicts...)
 	}
+	if touchesIPv6(ops, false) {
+		k.addedIPv6 = time.Now()
+	}
 	return errs
+}
+
+// ipv6Overlap is how long an old IPv6 route outlives the adding of a new one.
+// That empties each CPU's cache, and a lookup that is refilling it finds no
+// route if the old one is deleted meanwhile.
+const ipv6Overlap = 2 * time.Millisecond
+
+func touchesIPv6(ops []Op, deleting bool) bool {
+	return slices.ContainsFunc(ops, func(op Op) bool { return op.Delete == deleting && op.Route.Prefix.Addr().Is6() })
 }
 
 // Shadow implements FIB by asking which route a packet would take.
