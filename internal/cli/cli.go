@@ -23,7 +23,10 @@ import (
 )
 
 // Main runs pccd and returns its exit status.
-func Main() int {
+func Main() int { return present.Main(Command()) }
+
+// Command returns the tree of commands.
+func Command() *cobra.Command {
 	root := &cobra.Command{Use: "pccd", Short: "pccd lets a PCE steer this router's MPLS and SR-MPLS paths"}
 	socket := root.PersistentFlags().String("socket", config.DefaultControlSocket, "the running daemon's control socket")
 	root.AddCommand(
@@ -41,7 +44,7 @@ func Main() int {
 			return post(ctx, *socket, "/v1/reload")
 		}),
 	)
-	return present.Main(root)
+	return present.Root(root)
 }
 
 // pathSegment also escapes dots, so that a name such as ".." is not a path.

@@ -14,7 +14,10 @@ import (
 )
 
 // Main runs labpce and returns its exit status.
-func Main() int {
+func Main() int { return present.Main(Command()) }
+
+// Command returns the tree of commands.
+func Command() *cobra.Command {
 	root := &cobra.Command{Use: "labpce", Short: "labpce is a small PCE for labs, demos and tests"}
 	socket := root.PersistentFlags().String("socket", defaultSocket, "the running labpce's control socket")
 	root.AddCommand(
@@ -41,7 +44,7 @@ func Main() int {
 			orderCommand(socket, Recover, "", "Tell the PCC that the overload is over"),
 		),
 	)
-	return present.Main(root)
+	return present.Root(root)
 }
 
 func runCommand() *cobra.Command {

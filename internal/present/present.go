@@ -30,18 +30,23 @@ func Version() string {
 	return cmp.Or(version, "devel")
 }
 
-// Main runs a root command until it ends or is interrupted, and returns the exit status.
-func Main(root *cobra.Command) int {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	// A log reader that goes away must not take the daemon with it.
-	signal.Ignore(syscall.SIGPIPE)
+// Root adds what every root command has.
+func Root(root *cobra.Command) *cobra.Command {
 	root.SilenceErrors, root.SilenceUsage, root.Version = true, true, Version()
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
 	root.AddCommand(&cobra.Command{Use: "version", Short: "Print the version", Args: Args(), RunE: func(cmd *cobra.Command, _ []string) error {
 		_, err := fmt.Fprintln(cmd.OutOrStdout(), root.Name(), Version())
 		return err
 	}})
+	return root
+}
+
+// Main runs a root command until it ends or is interrupted, and returns the exit status.
+func Main(root *cobra.Command) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	// A log reader that goes away must not take the daemon with it.
+	signal.Ignore(syscall.SIGPIPE)
 	if err := root.ExecuteContext(ctx); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		return 1
