@@ -1,3 +1,5 @@
+# yaml-language-server: $schema=pccd.schema.json
+#
 # Every key of pccd's configuration. Values are the defaults, except where a
 # comment says "example". Only router-id and one PCE's address are required.
 
@@ -6,7 +8,13 @@ ipv6-router-id: 2001:db8::1         # example; the source of IPv6 LSPs (default:
 speaker-id: pccd-192.0.2.1          # RFC 8232's speaker entity ID (default: pccd- and the router-id)
 state-dir: /var/lib/pccd
 control-socket: /run/pccd/pccd.sock
+# control-group: netops             # example; may use the socket, besides root (default: the daemon's group)
 log-level: info                     # debug, info, warning or error
+log-format: auto                    # the journal's fields under systemd, else text; or text, or json
+
+metrics:                            # /metrics and /healthz; off unless listen is set
+  # listen: 127.0.0.1:9189          # example
+  # interface: mgmt                 # example; an interface or VRF
 
 dataplane:
   driver: kernel                    # or dry-run: every path resolves and nothing is installed
@@ -56,9 +64,21 @@ limits:
 
 pces:
   - name: primary                   # example (default: the address)
-    address: 192.0.2.101            # example; or a host name
+    address: 192.0.2.101            # example; or a host name; either may end in :PORT
     port: 4189
     source-address: 192.0.2.1       # example (default: the kernel's choice)
+    # interface: mgmt               # example; the interface or VRF that the session uses
+    # tcp-md5-key-file: /etc/pccd/md5.key   # example; one line, of up to 80 bytes
+    # tcp-md5-key: "s3cret"         # example; instead of the file
+    # tls:                          # PCEPS; needs ca-file or fingerprints, either of which admits a PCE
+    #   certificate-file: /etc/pccd/pccd.crt  # example; ours, with any intermediates
+    #   key-file: /etc/pccd/pccd.key          # example
+    #   ca-file: /etc/pccd/ca.crt             # example
+    #   crl-file: /etc/pccd/ca.crl            # example
+    #   peer-names: [pce.example.net]         # example; its certificate must bear one (default: the address)
+    #   fingerprints: [9f86d081884c7d659a2feaa0c55ad015a3bf4f1b2b0b822cd15d6c15b0f00a08]  # example; SHA-256
+    #   allow-plain: false          # fall back to plain text if the PCE has no TLS
+    #   starttls-type: 13           # 20 for OpenDaylight
     priority: 1                     # lowest wins; those without one follow, in list order
     group: default
     dialect: rfc                    # or draft
@@ -83,7 +103,8 @@ pces:
       associations: true
       nai: true
       srp-in-errors: true
-      legacy-sr-capability: false
+      legacy-sr-capability: true    # the SR capability at the top level of the Open too
+      cisco-color: false            # colors in Cisco's vendor object too
 
 lsps:
   - name: to-r4                     # example (default: to- and the endpoint)

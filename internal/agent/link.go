@@ -163,7 +163,7 @@ func (l *link) wentDown(reason *pcep.DownError, retry time.Duration) {
 }
 
 func (l *link) connect(ctx context.Context) (*pcep.Session, error) {
-	conn, err := pcep.Dial(ctx, l.cfg.Address, l.cfg.Port, l.cfg.SourceAddress)
+	conn, err := l.cfg.Dialer().Dial(ctx, l.cfg.Address, l.cfg.Port)
 	if err != nil {
 		return nil, err
 	}

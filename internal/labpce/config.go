@@ -5,7 +5,6 @@ package labpce
 import (
 	"fmt"
 	"net/netip"
-	"os"
 	"time"
 
 	"github.com/pccd/pccd/internal/yamlconf"
@@ -25,6 +24,15 @@ type Config struct {
 	Keepalive     config.Duration `json:"keepalive" default:"30s"`
 	Cleanup       config.Duration `json:"cleanup-timeout" default:"60s"`
 	Paths         []StaticPath    `json:"paths"`
+	TLS           *config.TLS     `json:"tls"`
+	TCPMD5        []MD5Key        `json:"tcp-md5"`
+}
+
+// MD5Key is the TCP-MD5 key that some peers must use.
+type MD5Key struct {
+	Peers   netip.Prefix  `json:"peers" required:"an address or a prefix"`
+	Key     config.Secret `json:"tcp-md5-key" secret:""`
+	KeyFile string        `json:"tcp-md5-key-file"`
 }
 
 // Mode says which capabilities labpce advertises.
@@ -40,14 +48,14 @@ const (
 // StaticPath is the answer to path requests for one endpoint.
 type StaticPath struct {
 	Endpoint netip.Addr   `json:"endpoint" required:"an address"`
-	Path     []config.Hop `json:"path" required:"a list of segments"`
+	Path     []config.Hop `json:"path" required:"a list of segments" split:"/"`
 }
 
 // LoadConfig reads a file; with no name, it gives the defaults.
 func LoadConfig(file string) (cfg Config, err error) {
 	var data []byte
 	if file != "" {
-		if data, err = os.ReadFile(file); err != nil {
+		if data, err = yamlconf.ReadFile(file); err != nil {
 			return cfg, fmt.Errorf("cannot read the configuration: %w", err)
 		}
 	}
@@ -55,7 +63,36 @@ func LoadConfig(file string) (cfg Config, err error) {
 	if k := time.Duration(cfg.Keepalive); k > 63*time.Second || k%time.Second != 0 {
 		doc.Failf("keepalive", "expected whole seconds from 0s to 63s, found %v", cfg.Keepalive)
 	}
+	if doc.Err() == nil {
+		cfg.readFiles(doc)
+	}
 	return cfg, doc.Err()
+}
+
+func (cfg *Config) readFiles(doc *yamlconf.Document) {
+	if cfg.TLS != nil {
+		if err := cfg.TLS.ReadFiles(); err != nil {
+			doc.Failf("tls", "%v", err)
+		}
+	}
+	for i := range cfg.TCPMD5 {
+		k, key := &cfg.TCPMD5[i], fmt.Sprintf("tcp-md5[%d]", i)
+		if k.Key.IsZero() == (k.KeyFile == "") {
+			doc.Failf(key, "expected either tcp-md5-key or tcp-md5-key-file")
+		} else if k.KeyFile != "" {
+			if err := k.Key.ReadFile(k.KeyFile); err != nil {
+				doc.Failf(key+".tcp-md5-key-file", "%v", err)
+			}
+		}
+	}
+}
+
+func (cfg *Config) listenConfig() pcep.ListenConfig {
+	keys := map[netip.Prefix][]byte{}
+	for _, k := range cfg.TCPMD5 {
+		keys[k.Peers] = k.Key.Reveal()
+	}
+	return pcep.ListenConfig{MD5Keys: keys}
 }
 
 func (cfg *Config) open() pcep.Open {

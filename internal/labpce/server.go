@@ -36,7 +36,7 @@ type pcc struct {
 
 // Run serves PCCs and the control socket until ctx is done.
 func Run(ctx context.Context, cfg Config, log *logrus.Logger) error {
-	listener, err := net.Listen("tcp", cfg.Listen.String())
+	listener, err := cfg.listenConfig().Listen(ctx, cfg.Listen)
 	if err != nil {
 		return err
 	}
@@ -67,6 +67,13 @@ func Run(ctx context.Context, cfg Config, log *logrus.Logger) error {
 func (s *Server) serve(ctx context.Context, conn net.Conn) {
 	address := netip.MustParseAddrPort(conn.RemoteAddr().String()).Addr().Unmap()
 	log := s.log.WithField("pcc", address)
+	if s.cfg.TLS != nil {
+		var err error
+		if conn, err = pcep.StartTLS(ctx, conn, s.cfg.TLS.Config(true)); err != nil {
+			log.Warnf("no session: %v", err)
+			return
+		}
+	}
 	p, cfg := s.admit(address)
 	session, err := pcep.Establish(ctx, conn, cfg)
 	if p != nil {

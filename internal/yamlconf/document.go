@@ -3,7 +3,9 @@
 //
 // A field's key is its json tag, so the JSON of a result is itself a valid
 // input. Other tags: default (the text of a value), min and max, oneof (words
-// separated by spaces) and required.
+// separated by spaces), required, secret (spaces are kept) and split (what parts a list of numbers
+// written as one value). Top-level keys that begin with "x-" hold anchors, and
+// are otherwise ignored.
 package yamlconf
 
 import (
@@ -12,9 +14,7 @@ import (
 	"fmt"
 	"io"
 	"reflect"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"gopkg.in/yaml.v3"
@@ -23,13 +23,17 @@ import (
 // maxProblems keeps the report of a generated file readable.
 const maxProblems = 20
 
+// hopeless is the number of problems after which no more are looked for.
+const hopeless = 1000
+
 // Document remembers where each key was, for the checks that follow decoding.
 // Keys are written as in "pces[0].port".
 type Document struct {
 	file     string
-	lines    map[string]int
+	source   []byte
+	split    [][]byte       // source by line, once needed
+	lines    map[string]int // negative for a heading with nothing under it
 	problems []problem
-	budget   int // nodes left to visit; aliases can multiply a small file
 }
 
 type problem struct {
@@ -39,17 +43,27 @@ type problem struct {
 
 // Decode fills out from data, which came from file.
 func Decode[T any](file string, data []byte, out *T) *Document {
-	d := &Document{file: file, lines: map[string]int{}, budget: 1<<20 + 20*len(data)}
+	d := &Document{file: file, lines: map[string]int{}}
+	if len(data) > maxBytes {
+		d.fail(1, "", errTooLarge.Error())
+		return d
+	}
+	d.source = toUTF8(data)
 	var root, extra yaml.Node
-	parser := yaml.NewDecoder(bytes.NewReader(data))
+	parser := yaml.NewDecoder(bytes.NewReader(d.source))
 	if err := parser.Decode(&root); err != nil && !errors.Is(err, io.EOF) {
-		d.syntaxError(err, data)
+		d.syntaxError(err)
 		return d
 	}
 	if err := parser.Decode(&extra); err == nil && !isNull(extra.Content[0]) {
 		d.fail(extra.Line, "", "expected one YAML document, found a second")
 	} else if err != nil && !errors.Is(err, io.EOF) {
-		d.syntaxError(err, data)
+		d.syntaxError(err)
+	}
+	aliases := expansion{sizes: map[*yaml.Node]int{}}
+	if aliases.size(&root); aliases.line != 0 {
+		d.fail(aliases.line, "", fmt.Sprintf("aliases expand beyond the limit of %d values", maxAliased))
+		return d
 	}
 	top := &yaml.Node{Kind: yaml.MappingNode, Line: 1}
 	if len(root.Content) > 0 && !isNull(root.Content[0]) {
@@ -59,43 +73,15 @@ func Decode[T any](file string, data []byte, out *T) *Document {
 	return d
 }
 
-var syntaxLine = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
-
-func (d *Document) syntaxError(err error, data []byte) {
-	text, line := err.Error(), 1
-	if m := syntaxLine.FindStringSubmatch(text); m != nil {
-		if text = text[len(m[0]):]; m[1] != "" {
-			line, _ = strconv.Atoi(m[1])
-			line = max(line, 1)
-		}
-	}
-	lines := bytes.Split(data, []byte("\n"))
-	noBreak := slices.IndexFunc(lines, func(l []byte) bool { return bytes.Contains(l, []byte("\u00a0")) })
-	switch {
-	case strings.Contains(text, "UTF-8"):
-		line = 1 + max(0, slices.IndexFunc(lines, func(l []byte) bool { return !bytes.Equal(bytes.ToValidUTF8(l, nil), l) }))
-		text += "; save the file as UTF-8"
-	case bytes.HasPrefix(lines[min(line, len(lines))-1], []byte("```")):
-		text += "; remove the ``` lines"
-	case noBreak >= 0:
-		text += fmt.Sprintf("; line %d has a no-break space where a plain one belongs", noBreak+1)
-	case slices.ContainsFunc(lines[min(line-1, len(lines)):min(line+1, len(lines))], func(l []byte) bool {
-		return bytes.HasPrefix(bytes.TrimLeft(l, " "), []byte("\t"))
-	}):
-		text += "; indent with spaces, not tabs"
-	}
-	d.fail(line, "", "not valid YAML: "+text)
-}
-
 // Has reports whether the file gave key a value.
-func (d *Document) Has(key string) bool { return d.lines[key] != 0 }
+func (d *Document) Has(key string) bool { return d.lines[key] > 0 }
 
 // Line returns the line of key, or of the nearest thing that encloses it.
 func (d *Document) Line(key string) int {
-	for key != "" && !d.Has(key) {
+	for key != "" && d.lines[key] == 0 {
 		key = key[:max(0, strings.LastIndexAny(key, ".["))]
 	}
-	return max(1, d.lines[key])
+	return max(1, d.lines[key], -d.lines[key])
 }
 
 // Failf records a mistake at key.

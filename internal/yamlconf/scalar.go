@@ -7,13 +7,16 @@ import (
 	"math"
 	"net/netip"
 	"reflect"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 )
 
 func setScalar(v reflect.Value, text string, tag reflect.StructTag) (err error) {
-	text = strings.TrimSpace(text)
+	if _, verbatim := tag.Lookup("secret"); !verbatim {
+		text = strings.TrimSpace(text)
+	}
 	switch target := v.Addr().Interface().(type) {
 	case *netip.Addr:
 		*target, err = parseAddr(text)
@@ -23,9 +26,9 @@ func setScalar(v reflect.Value, text string, tag reflect.StructTag) (err error) 
 		return err
 	case *netip.AddrPort:
 		if *target, err = netip.ParseAddrPort(text); err != nil {
-			return fmt.Errorf("expected ADDRESS:PORT, found %q", text)
+			return fmt.Errorf("expected ADDRESS:PORT, such as 127.0.0.1:9189, or [::]:9189 for every address; found %q", text)
 		}
-		return nil
+		return CheckZeros(text[strings.LastIndex(text, ":")+1:])
 	case encoding.TextUnmarshaler:
 		return target.UnmarshalText([]byte(text))
 	case *bool:
@@ -51,6 +54,9 @@ func setScalar(v reflect.Value, text string, tag reflect.StructTag) (err error) 
 
 func parseAddr(text string) (netip.Addr, error) {
 	a, err := netip.ParseAddr(text)
+	if err != nil && !strings.Contains(text, ":") && leadingZero.MatchString(text) {
+		return a, CheckZeros(text)
+	}
 	if err != nil || a.Zone() != "" {
 		return a, fmt.Errorf("expected an IPv4 or IPv6 address, found %q", text)
 	}
@@ -64,6 +70,8 @@ func parsePrefix(text string) (netip.Prefix, error) {
 	}
 	p, err := netip.ParsePrefix(text)
 	switch {
+	case err != nil && !strings.Contains(text, ":") && leadingZero.MatchString(text):
+		return p, CheckZeros(text)
 	case err != nil || p.Addr().Is4In6():
 		return p, fmt.Errorf("expected a prefix such as 198.51.100.0/24 or 2001:db8::/32, found %q", text)
 	case p != p.Masked():
@@ -82,7 +90,18 @@ func parseBool(text string) (bool, error) {
 	return false, fmt.Errorf("expected true or false, found %q", text)
 }
 
-// setNumber reads decimal, even with leading zeros, or 0x hexadecimal.
+var leadingZero = regexp.MustCompile(`(^|[\s/#-])0\d|^\d+\.\d+\.(\d+\.)?0\d|^\d+\.0\d+\.`)
+
+// CheckZeros refuses a number with a leading zero, which some YAML and address
+// parsers read as octal and others as decimal.
+func CheckZeros(text string) error {
+	if leadingZero.MatchString(text) {
+		return fmt.Errorf("%q has a leading zero, which could mean octal or decimal; remove it", text)
+	}
+	return nil
+}
+
+// setNumber reads decimal, or 0x hexadecimal.
 func setNumber(v reflect.Value, text string, tag reflect.StructTag) error {
 	low, high := uint64(0), uint64(math.MaxInt32)
 	if v.CanUint() {
@@ -95,8 +114,10 @@ func setNumber(v reflect.Value, text string, tag reflect.StructTag) error {
 		high = n
 	}
 	digits, base := text, 10
-	if rest, ok := strings.CutPrefix(text, "0x"); ok {
+	if rest, ok := strings.CutPrefix(strings.ToLower(text), "0x"); ok {
 		digits, base = rest, 16
+	} else if err := CheckZeros(text); err != nil {
+		return err
 	}
 	n, err := strconv.ParseUint(digits, base, 64)
 	if err != nil || n < low || n > high {

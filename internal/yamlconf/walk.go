@@ -4,6 +4,7 @@ import (
 	"encoding"
 	"fmt"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -19,7 +20,7 @@ func follow(n *yaml.Node) *yaml.Node {
 	return n
 }
 
-func describe(n *yaml.Node) string {
+func (d *Document) describe(n *yaml.Node) string {
 	switch {
 	case n.Kind == yaml.MappingNode:
 		return "keys and values"
@@ -28,49 +29,73 @@ func describe(n *yaml.Node) string {
 	case isNull(n):
 		return "nothing"
 	}
-	return fmt.Sprintf("%q", n.Value)
+	return d.quote(n)
 }
 
 func isSection(t reflect.Type) bool {
 	return t.Kind() == reflect.Struct && !reflect.PointerTo(t).Implements(reflect.TypeFor[encoding.TextUnmarshaler]())
 }
 
-// spend guards against aliases that refer to themselves or expand without bound.
-func (d *Document) spend(n *yaml.Node, cost int) bool {
-	if d.budget >= 0 && d.budget < cost {
-		d.fail(n.Line, "", "aliases expand too far")
-	}
-	d.budget -= cost
-	return d.budget >= 0
-}
+func isHeading(t reflect.Type) bool { return t.Kind() == reflect.Slice || isSection(t) }
+
+var plainKey = regexp.MustCompile(`^[\w-]{1,100}$`)
 
 func (d *Document) value(n *yaml.Node, key string, v reflect.Value, tag reflect.StructTag) {
 	line := n.Line
-	if n = follow(n); !d.spend(n, 1) {
-		return
-	}
-	switch {
+	switch n = follow(n); {
+	case len(d.problems) >= hopeless:
 	case v.Kind() == reflect.Pointer:
 		v.Set(reflect.New(v.Type().Elem()))
 		d.value(n, key, v.Elem(), tag)
 	case isSection(v.Type()):
 		d.section(n, key, v)
-	case v.Kind() == reflect.Slice && n.Kind != yaml.SequenceNode:
-		d.fail(line, key, "expected a list, found "+describe(n))
 	case v.Kind() == reflect.Slice:
-		v.Set(reflect.MakeSlice(v.Type(), len(n.Content), len(n.Content)))
-		for i, item := range n.Content {
-			itemKey := fmt.Sprintf("%s[%d]", key, i)
-			d.lines[itemKey] = item.Line
-			d.value(item, itemKey, v.Index(i), tag)
-		}
+		d.list(n, key, v, tag)
 	case n.Kind != yaml.ScalarNode || isNull(n):
-		d.fail(line, key, "expected a single value, found "+describe(n))
+		d.fail(line, key, "expected a single value, found "+d.describe(n))
+	case strings.HasPrefix(n.Tag, "!") && !strings.HasPrefix(n.Tag, "!!"):
+		d.fail(line, key, "expected a value with no tag; quote one that begins with !")
 	default:
 		if err := setScalar(v, n.Value, tag); err != nil {
-			d.fail(line, key, err.Error())
+			d.fail(line, key, strings.ReplaceAll(err.Error(), fmt.Sprintf("%q", n.Value), d.quote(n)))
 		}
 	}
+}
+
+// list takes a single value for a list of one.
+func (d *Document) list(n *yaml.Node, key string, v reflect.Value, tag reflect.StructTag) {
+	items := n.Content
+	if n.Kind == yaml.ScalarNode && !isSection(v.Type().Elem()) {
+		items = []*yaml.Node{n}
+	} else if n.Kind != yaml.SequenceNode {
+		d.fail(n.Line, key, "expected a list, found "+d.describe(n))
+		return
+	}
+	if separator := tag.Get("split"); separator != "" {
+		items = split(items, separator)
+	}
+	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
+	for i, item := range items {
+		itemKey := fmt.Sprintf("%s[%d]", key, i)
+		d.lines[itemKey] = item.Line
+		d.value(item, itemKey, v.Index(i), tag)
+	}
+}
+
+// split keeps empty parts, which are mistakes, and leaves alone what could be
+// something else, such as a prefix or the number 16,002.
+func split(items []*yaml.Node, separator string) (parts []*yaml.Node) {
+	for _, item := range items {
+		n := follow(item)
+		if n.Kind != yaml.ScalarNode || strings.Trim(n.Value, "0123456789 "+separator) != "" {
+			parts = append(parts, item)
+			continue
+		}
+		for part := range strings.SplitSeq(n.Value, separator) {
+			parts = append(parts, &yaml.Node{Kind: yaml.ScalarNode, Tag: n.Tag, Value: part, Line: item.Line})
+		}
+	}
+	return parts
 }
 
 type pair struct{ key, value *yaml.Node }
@@ -90,24 +115,33 @@ func (d *Document) pairs(n *yaml.Node, key string) []pair {
 		}
 		for _, source := range sources {
 			if source = follow(source); source.Kind != yaml.MappingNode {
-				d.fail(p.key.Line, key, "expected keys and values to merge, found "+describe(source))
-			} else if d.spend(source, 10) {
+				d.fail(p.key.Line, key, "expected keys and values to merge, found "+d.describe(source))
+			} else {
 				merged = append(merged, d.pairs(source, key)...)
 			}
 		}
 	}
+	if merged == nil {
+		return own
+	}
+	taken := map[string]bool{}
+	for _, p := range own {
+		taken[p.key.Value] = true
+	}
 	for _, p := range merged {
-		if !slices.ContainsFunc(own, func(o pair) bool { return o.key.Value == p.key.Value }) {
-			own = append(own, p)
+		if !taken[p.key.Value] {
+			own, taken[p.key.Value] = append(own, p), true
 		}
 	}
 	return own
 }
 
+// fieldKeys ends at the first unexported field.
 func fieldKeys(t reflect.Type) []string {
-	keys := make([]string, t.NumField())
-	for i := range keys {
-		keys[i], _, _ = strings.Cut(t.Field(i).Tag.Get("json"), ",")
+	keys := make([]string, 0, t.NumField())
+	for i := 0; i < t.NumField() && t.Field(i).IsExported(); i++ {
+		key, _, _ := strings.Cut(t.Field(i).Tag.Get("json"), ",")
+		keys = append(keys, key)
 	}
 	return keys
 }
@@ -118,7 +152,7 @@ func (d *Document) section(n *yaml.Node, key string, v reflect.Value) {
 	t := v.Type()
 	keys := fieldKeys(t)
 	if n.Kind != yaml.MappingNode {
-		d.fail(n.Line, key, fmt.Sprintf("expected keys such as %q, found %s", keys[0]+": ...", describe(n)))
+		d.fail(n.Line, key, fmt.Sprintf("expected keys such as %q, found %s", keys[0]+": ...", d.describe(n)))
 		return
 	}
 	setDefaults(v)
@@ -126,14 +160,17 @@ func (d *Document) section(n *yaml.Node, key string, v reflect.Value) {
 	for _, p := range d.pairs(n, key) {
 		i, child := slices.Index(keys, p.key.Value), join(key, p.key.Value)
 		switch {
+		case key == "" && strings.HasPrefix(p.key.Value, "x-"), len(d.problems) >= hopeless:
 		case i < 0:
 			hint := suggestKey(p.key.Value, t)
-			misspelt += hint
+			if misspelt += hint; !plainKey.MatchString(p.key.Value) || isNull(p.value) && d.quote(p.key) == hidden {
+				child = join(key, d.quote(p.key))
+			}
 			d.fail(p.key.Line, child, "unknown key; "+hint)
 		case seen[i] != 0:
 			d.fail(p.key.Line, child, fmt.Sprintf("already given on line %d", seen[i]))
-		case isNull(follow(p.value)) && (v.Field(i).Kind() == reflect.Slice || isSection(t.Field(i).Type)):
-			seen[i] = p.key.Line // a heading with everything under it commented out
+		case isNull(follow(p.value)) && isHeading(t.Field(i).Type):
+			seen[i], d.lines[child] = p.key.Line, -p.key.Line // a heading with everything under it commented out
 		default:
 			seen[i], d.lines[child] = p.key.Line, p.key.Line
 			d.value(p.value, child, v.Field(i), t.Field(i).Tag)
@@ -162,7 +199,7 @@ func suggestKey(word string, t reflect.Type) string {
 func setDefaults(v reflect.Value) {
 	for i := range v.NumField() {
 		field := v.Type().Field(i)
-		if isSection(field.Type) {
+		if isSection(field.Type) && field.IsExported() {
 			setDefaults(v.Field(i))
 		} else if text, ok := field.Tag.Lookup("default"); ok {
 			if err := setScalar(v.Field(i), text, field.Tag); err != nil {

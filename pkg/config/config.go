@@ -1,13 +1,14 @@
 // Package config reads and validates pccd's configuration file.
 //
 // The keys are documented in docs/configuration.md. A Config from Load or
-// Parse has every default filled in, and its JSON is a valid file.
+// Parse has every default filled in, and its JSON is a valid file, but for
+// the secrets, which it hides.
 package config
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 
 	"github.com/pccd/pccd/internal/yamlconf"
 	"github.com/pccd/pccd/pkg/dataplane"
@@ -24,7 +25,10 @@ type Config struct {
 	SpeakerID     string     `json:"speaker-id"`
 	StateDir      string     `json:"state-dir" default:"/var/lib/pccd"`
 	ControlSocket string     `json:"control-socket" default:"/run/pccd/pccd.sock"`
+	ControlGroup  string     `json:"control-group,omitempty"`
 	LogLevel      string     `json:"log-level" default:"info" oneof:"debug info warning error"`
+	LogFormat     LogFormat  `json:"log-format" default:"auto" oneof:"auto text json"`
+	Metrics       Metrics    `json:"metrics,omitzero"`
 	Dataplane     Dataplane  `json:"dataplane"`
 	Timers        Timers     `json:"timers"`
 	Delegation    Delegation `json:"delegation"`
@@ -32,6 +36,22 @@ type Config struct {
 	PCEs          []PCE      `json:"pces" required:"a list with at least one PCE's address"`
 	LSPs          []LSP      `json:"lsps,omitempty"`
 	Steering      []Rule     `json:"steering,omitempty"`
+}
+
+// LogFormat says how the daemon logs.
+type LogFormat string
+
+// The formats. LogAuto is the journal's own if stderr leads there, else text.
+const (
+	LogAuto LogFormat = "auto"
+	LogText LogFormat = "text"
+	LogJSON LogFormat = "json"
+)
+
+// Metrics is the read-only HTTP listener, which is off unless Listen is valid.
+type Metrics struct {
+	Listen    netip.AddrPort `json:"listen,omitzero"`
+	Interface string         `json:"interface,omitempty"`
 }
 
 // Dataplane says how paths become forwarding.
@@ -142,6 +162,10 @@ type PCE struct {
 	Address       string        `json:"address" required:"the PCE's IP address or host name"`
 	Port          uint16        `json:"port" default:"4189" min:"1"`
 	SourceAddress netip.Addr    `json:"source-address,omitzero"`
+	Interface     string        `json:"interface,omitempty"`
+	TLS           *TLS          `json:"tls,omitempty"`
+	TCPMD5Key     Secret        `json:"tcp-md5-key,omitzero" secret:""`
+	TCPMD5KeyFile string        `json:"tcp-md5-key-file,omitempty"`
 	Priority      int           `json:"priority"`
 	Group         string        `json:"group" default:"default"`
 	Dialect       pcep.Dialect  `json:"dialect"`
@@ -197,14 +221,15 @@ type Send struct {
 	Associations       bool `json:"associations" default:"true"`
 	NAI                bool `json:"nai" default:"true"`
 	SRPInErrors        bool `json:"srp-in-errors" default:"true"`
-	LegacySRCapability bool `json:"legacy-sr-capability"`
+	LegacySRCapability bool `json:"legacy-sr-capability" default:"true"`
+	CiscoColor         bool `json:"cisco-color"`
 }
 
 // LSP is an LSP that the operator configures.
 type LSP struct {
 	Name           string         `json:"name"`
 	Endpoint       netip.Addr     `json:"endpoint" required:"the address at which the LSP ends"`
-	Path           []Hop          `json:"path,omitempty"`
+	Path           []Hop          `json:"path,omitempty" split:"/"`
 	Steer          []netip.Prefix `json:"steer,omitempty"`
 	HostRoute      bool           `json:"host-route"`
 	Preference     uint32         `json:"preference" default:"100"`
@@ -252,25 +277,38 @@ type Rule struct {
 	Preference *uint32        `json:"preference,omitempty"`
 }
 
-// Load reads a file. The error has one line for each mistake, with the file,
-// line and key.
+// Load reads a file, and the keys and certificates that it names. The error
+// has one line for each mistake, with the file, line and key. With
+// [ErrUnreadable] there is a Config too, fit to be shown but not to be run.
 func Load(file string) (*Config, error) {
-	data, err := os.ReadFile(file)
+	data, err := yamlconf.ReadFile(file)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the configuration: %w", err)
 	}
-	return Parse(file, data)
+	c, doc := decode(file, data)
+	if err = doc.Err(); err == nil {
+		err = c.readFiles(doc)
+	}
+	if err != nil && !errors.Is(err, ErrUnreadable) {
+		return nil, err
+	}
+	return c, err
 }
 
-// Parse is Load for data in memory; file is for the messages.
+// Parse is Load for data in memory, and reads no other file; file is for the messages.
 func Parse(file string, data []byte) (*Config, error) {
+	c, doc := decode(file, data)
+	if err := doc.Err(); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func decode(file string, data []byte) (*Config, *yamlconf.Document) {
 	c := &Config{}
 	doc := yamlconf.Decode(file, data, c)
 	if doc.Err() == nil {
 		c.validate(doc)
 	}
-	if err := doc.Err(); err != nil {
-		return nil, err
-	}
-	return c, nil
+	return c, doc
 }

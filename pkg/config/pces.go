@@ -25,7 +25,9 @@ func (c *Config) validatePCEs(doc *yamlconf.Document) {
 		doc.Failf("pces", "expected a list with at least one PCE's address")
 	}
 	worst, perAddress := 0, map[string]int{}
-	for _, p := range c.PCEs {
+	for i := range c.PCEs {
+		p := &c.PCEs[i]
+		p.splitPort(doc, fmt.Sprintf("pces[%d]", i))
 		worst = max(worst, p.Priority)
 		perAddress[p.Address]++
 	}
@@ -44,6 +46,7 @@ func (c *Config) validatePCEs(doc *yamlconf.Document) {
 		unique(doc, names, key+".name", p.Name)
 		unique(doc, targets, key+".address", p.Target())
 		p.validateAddress(doc, key)
+		p.validateSecurity(doc, key)
 		p.validateTimers(doc, key)
 		p.validateCapabilities(doc, key+".capabilities.")
 
@@ -61,6 +64,26 @@ func (c *Config) validatePCEs(doc *yamlconf.Document) {
 	}
 }
 
+// splitPort takes HOST:PORT and [ADDRESS]:PORT apart, and spells an address in one way.
+func (p *PCE) splitPort(doc *yamlconf.Document, key string) {
+	if host, text, err := net.SplitHostPort(p.Address); err == nil && !strings.Contains(text, "/") {
+		switch port, err := strconv.ParseUint(text, 10, 16); {
+		case err != nil || port == 0:
+			doc.Failf(key+".address", "expected a port from 1 to 65535 after the colon, found %q", text)
+		case yamlconf.CheckZeros(text) != nil:
+			doc.Failf(key+".address", "%v", yamlconf.CheckZeros(text))
+		case doc.Has(key+".port") && uint16(port) != p.Port:
+			doc.Failf(key+".port", "%d contradicts the port in the address, %d", p.Port, port)
+		default:
+			p.Port = uint16(port)
+		}
+		p.Address = host
+	}
+	if a, err := netip.ParseAddr(strings.TrimSuffix(strings.TrimPrefix(p.Address, "["), "]")); err == nil {
+		p.Address = a.String()
+	}
+}
+
 func (p *PCE) validateAddress(doc *yamlconf.Document, key string) {
 	checkUnicast(doc, key+".source-address", p.SourceAddress)
 	a, err := netip.ParseAddr(p.Address)
@@ -71,8 +94,8 @@ func (p *PCE) validateAddress(doc *yamlconf.Document, key string) {
 			doc.Failf(key+".source-address", "expected the same address family as %v", a)
 		}
 	case hostName.MatchString(p.Address):
-	case strings.Count(p.Address, ":") == 1 || strings.Contains(p.Address, "]:"):
-		doc.Failf(key+".address", "expected an IP address or host name, found %q; the port has its own key", p.Address)
+	case yamlconf.CheckZeros(p.Address) != nil:
+		doc.Failf(key+".address", "%v", yamlconf.CheckZeros(p.Address))
 	default:
 		doc.Failf(key+".address", "expected an IP address or host name, found %q", p.Address)
 	}

@@ -24,6 +24,9 @@ func (c *Config) validate(doc *yamlconf.Document) {
 	if len(c.ControlSocket) > longestSocketPath {
 		doc.Failf("control-socket", "expected a path of at most %d bytes, found %d", longestSocketPath, len(c.ControlSocket))
 	}
+	if checkInterface(doc, "metrics.interface", c.Metrics.Interface); c.Metrics != (Metrics{}) && c.Metrics.Listen.Port() == 0 {
+		doc.Failf("metrics.listen", "expected an address and a port, such as 127.0.0.1:9189")
+	}
 	c.Dataplane.validate(doc)
 	c.Timers.validate(doc)
 	if c.validatePCEs(doc); len(c.PCEs) > 0 {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"regexp"
@@ -8,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pccd/pccd/internal/yamlconf"
 	"github.com/pccd/pccd/pkg/dataplane"
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -31,19 +33,30 @@ func (d Duration) String() string {
 // MarshalText writes what UnmarshalText reads.
 func (d Duration) MarshalText() ([]byte, error) { return []byte(d.String()), nil }
 
-// UnmarshalText accepts Go's syntax, 0 and "never".
+var (
+	bareNumber = regexp.MustCompile(`^\d+(\.\d+)?$`)
+	longUnits  = strings.NewReplacer(
+		"seconds", "s", "second", "s", "secs", "s", "sec", "s", "minutes", "m", "minute", "m", "mins", "m", "min", "m", "hours", "h", "hour", "h")
+	spacedUnit = regexp.MustCompile(`(\d) +([a-z])|([a-z]) +(\d)`)
+)
+
+// UnmarshalText accepts seconds, numbers with units, and "never".
 func (d *Duration) UnmarshalText(text []byte) error {
-	if string(text) == "never" {
+	words := spacedUnit.ReplaceAllString(longUnits.Replace(strings.ToLower(string(text))), "$1$2$3$4")
+	if words == "never" {
 		*d = Never
 		return nil
 	}
+	if bareNumber.MatchString(words) {
+		words += "s"
+	}
 	const longest = 10 * 365 * 24 * time.Hour
-	parsed, err := time.ParseDuration(string(text))
+	parsed, err := time.ParseDuration(words)
 	if err != nil || parsed < 0 || parsed > longest {
-		return fmt.Errorf("expected a duration in ms, s, m or h, such as 30s, or 0, or never; found %q", text)
+		return fmt.Errorf("expected seconds, a duration such as 500ms, 30s or 5m, or never; found %q", text)
 	}
 	*d = Duration(parsed)
-	return nil
+	return yamlconf.CheckZeros(string(text))
 }
 
 // LabelRange is written FIRST-LAST.
@@ -63,15 +76,16 @@ func (r *LabelRange) UnmarshalText(text []byte) error {
 		return fmt.Errorf("expected a range of labels within 16-%d, such as 16000-23999; found %q", dataplane.MaxLabel, text)
 	}
 	*r = LabelRange{dataplane.Label(first), dataplane.Label(last)}
-	return nil
+	return yamlconf.CheckZeros(string(text))
 }
 
 // Bandwidth is in bits per second.
 type Bandwidth uint64
 
-var bandwidthSyntax = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?([kKMGT]?)(?:bps|bit/s)?$`)
+var bandwidthSyntax = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?([kKmMgGtT]?)(?:b|bps|b/s|(?i:bits?(?:/s)?))?$`)
 
-// UnmarshalText accepts a number with an optional k, M, G or T.
+// UnmarshalText accepts a number with an optional k, M, G or T. It refuses a
+// capital B, which may mean bytes.
 func (b *Bandwidth) UnmarshalText(text []byte) error {
 	if m := bandwidthSyntax.FindStringSubmatch(string(text)); m != nil {
 		n, err := strconv.ParseFloat(m[1], 64)
@@ -80,10 +94,10 @@ func (b *Bandwidth) UnmarshalText(text []byte) error {
 		}
 		if err == nil && n <= 1e15 {
 			*b = Bandwidth(math.Round(n))
-			return nil
+			return yamlconf.CheckZeros(string(text))
 		}
 	}
-	return fmt.Errorf("expected bits per second, such as 500k, 100M or 2.5G; found %q", text)
+	return fmt.Errorf("expected bits per second, such as 500k, 100M or 2.5 Gbps; found %q", text)
 }
 
 // Hop is one element of a configured path, in the syntax of [pcep.ParseSubobject].
@@ -91,8 +105,8 @@ type Hop struct{ pcep.Subobject }
 
 // UnmarshalText parses a hop.
 func (h *Hop) UnmarshalText(text []byte) (err error) {
-	h.Subobject, err = pcep.ParseSubobject(string(text))
-	return err
+	h.Subobject, err = pcep.ParseSubobject(strings.ToLower(string(text)))
+	return cmp.Or(yamlconf.CheckZeros(string(text)), err)
 }
 
 // MarshalJSON writes a plain label as a number, and anything else as a string.

@@ -1,6 +1,9 @@
 package pcep
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+)
 
 // Dialect is one of the two encodings of stateful PCEP. They use the same
 // numbers for different things, so a dialect is configured, never guessed.
@@ -26,7 +29,7 @@ func (d Dialect) MarshalText() ([]byte, error) { return []byte(d.String()), nil 
 
 // UnmarshalText accepts "rfc" or "draft".
 func (d *Dialect) UnmarshalText(text []byte) error {
-	switch string(text) {
+	switch strings.ToLower(string(text)) {
 	case "rfc":
 		*d = RFC
 	case "draft":

@@ -1,7 +1,7 @@
 // Package pcep encodes and decodes PCEP messages and runs PCEP sessions, for
 // a PCC or a PCE.
 //
-// It covers RFC 5440, 8231, 8232, 8281, 8408, 8664 and 8741, the XRO of
+// It covers RFC 5440, 8231, 8232, 8253, 8281, 8408, 8664 and 8741, the XRO of
 // RFC 5521 and the ASSOCIATION object of RFC 8697. [Draft] speaks the
 // encoding of the first stateful drafts; both dialects decode to the same
 // types, in the RFCs' terms.

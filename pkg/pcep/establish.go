@@ -20,6 +20,9 @@ type SessionConfig struct {
 	Open    Open
 	// Accept, if set, can turn down a peer's Open that is otherwise valid.
 	Accept func(peer *Open) *Error
+	// Trace, if set, is shown each message as it is read or about to be written,
+	// from several goroutines. It must not block or keep the bytes.
+	Trace func(sent bool, message []byte)
 }
 
 // Establish takes conn through the OpenWait and KeepWait states of RFC 5440
@@ -27,7 +30,7 @@ type SessionConfig struct {
 // ctx bounds the establishment only.
 func Establish(ctx context.Context, conn net.Conn, cfg SessionConfig) (*Session, error) {
 	s := &Session{
-		conn: conn, reader: bufio.NewReaderSize(conn, maxLength+1), done: make(chan struct{}),
+		conn: conn, reader: bufio.NewReaderSize(conn, maxLength+1), done: make(chan struct{}), trace: cfg.Trace,
 		negotiated: Negotiated{Dialect: cfg.Dialect, Local: &cfg.Open},
 	}
 	stop := context.AfterFunc(ctx, func() { _ = s.end(down(DownLocal, "closed while opening")) })
@@ -90,6 +93,10 @@ func (h *handshake) handle(m Message) error {
 		}
 	case *PCErr:
 		return h.rejected(m)
+	case *RawMessage:
+		if m.Type == typeStartTLS {
+			return h.end(down(DownTLS, "the peer asks for TLS, which is not configured on this side"), NewPCErr(CodeStartTLSLate))
+		}
 	case *Close:
 		return h.end(down(DownOpenRejected, "the peer answered our Open with a Close (%v); see its log", m.Reason))
 	}
@@ -105,6 +112,8 @@ func (h *handshake) readFailed(err error) error {
 			bad.Code = CodeInvalidOpen
 		}
 		return h.refuse(bad)
+	case isAlert(err): // in TLS 1.3, a client learns only now what became of its certificate
+		return h.end(tlsFailed(err))
 	case !isTimeout(err):
 		return h.end(down(DownOpenRejected,
 			"%v (while opening: the peer may not accept this address, or still hold an older session)", connectionLost(err)))
@@ -146,6 +155,9 @@ func timersWork(o *Open) bool { return o.DeadTimer == 0 || o.DeadTimer >= o.Keep
 func (h *handshake) rejected(m *PCErr) error {
 	if m.Has(CodeCleanupMissing) {
 		return h.end(down(DownOpenRejected, "the peer rejected our Open: %v; it may speak the draft dialect", m))
+	}
+	if m.Has(CodeInvalidOpen) && h.negotiated.Peer == nil && socketOf(h.conn) == h.conn {
+		return h.end(down(DownOpenRejected, "the peer rejected our Open: %v; it may insist on TLS", m))
 	}
 	if !m.Has(CodeOpenNegotiable) {
 		return h.end(down(DownOpenRejected, "the peer rejected our Open: %v", m))

@@ -1,6 +1,9 @@
 package pcep
 
-import "fmt"
+import (
+	"cmp"
+	"fmt"
+)
 
 const (
 	version      = 1
@@ -23,7 +26,16 @@ const (
 	typePCRpt      MessageType = 10
 	typePCUpd      MessageType = 11
 	typePCInitiate MessageType = 12
+	typeStartTLS   MessageType = 13
 )
+
+var messageNames = map[MessageType]string{
+	typeOpen: "Open", typeKeepalive: "Keepalive", typePCReq: "PCReq", typePCRep: "PCRep", typePCNtf: "PCNtf", typePCErr: "PCErr",
+	typeClose: "Close", typePCRpt: "PCRpt", typePCUpd: "PCUpd", typePCInitiate: "PCInitiate", typeStartTLS: "StartTLS",
+}
+
+// Name returns the RFCs' name for t, or "unknown".
+func (t MessageType) Name() string { return cmp.Or(messageNames[t], "unknown") }
 
 // Message is a pointer to one of Open, Keepalive, PCReq, PCRep, PCNtf, PCErr,
 // Close, PCRpt, PCUpd, PCInitiate or RawMessage.

@@ -29,6 +29,7 @@ const (
 type Session struct {
 	conn       net.Conn
 	negotiated Negotiated
+	trace      func(sent bool, message []byte)
 	workers    sync.WaitGroup
 
 	// Owned by the receiving goroutine.
@@ -107,6 +108,9 @@ func (s *Session) blame(reason *DownError) *DownError {
 }
 
 func (s *Session) unrecognized(m *RawMessage) error {
+	if m.Type == typeStartTLS {
+		return s.end(down(DownProtocol, "the peer sent StartTLS on an established session"), NewPCErr(CodeStartTLSLate))
+	}
 	now := time.Now()
 	for len(s.unknown) > 0 && now.Sub(s.unknown[0]) >= time.Minute {
 		s.unknown = s.unknown[1:]
@@ -135,6 +139,9 @@ func (s *Session) read(deadline time.Time) (Message, error) {
 	b, err := s.reader.Peek(length)
 	if err != nil {
 		return nil, err
+	}
+	if s.trace != nil {
+		s.trace(false, b)
 	}
 	m, err := s.negotiated.Dialect.Unmarshal(b)
 	_, _ = s.reader.Discard(length) // Peek has shown that they are there
@@ -181,8 +188,7 @@ func (s *Session) write(b []byte) error {
 	if reason := s.reason.Load(); reason != nil {
 		err = reason
 	} else if len(b) > 0 {
-		_, err = s.conn.Write(b)
-		s.torn = err != nil
+		err = s.put(b)
 	}
 	s.writing.Unlock()
 	switch {
@@ -192,6 +198,18 @@ func (s *Session) write(b []byte) error {
 		return s.end(down(DownNotReading, "the peer has not read from the session for %v; it may be hung", writeTimeout))
 	}
 	return s.end(connectionLost(err))
+}
+
+// put writes whole messages. The caller holds s.writing.
+func (s *Session) put(b []byte) error {
+	for rest := b; s.trace != nil && len(rest) > 0; {
+		length := be.Uint16(rest[2:])
+		s.trace(true, rest[:length])
+		rest = rest[length:]
+	}
+	_, err := s.conn.Write(b)
+	s.torn = err != nil
+	return err
 }
 
 func (s *Session) keepAlive(interval time.Duration) {
@@ -228,8 +246,10 @@ func (s *Session) end(reason *DownError, lastWords ...Message) error {
 	s.delivered = !s.torn && acknowledged(s.conn)
 	if len(lastWords) > 0 && !s.torn {
 		_ = s.conn.SetWriteDeadline(time.Now().Add(lastWordsTimeout))
-		_, _ = s.conn.Write(s.pack(lastWords).buf) // the session is over either way
+		_ = s.put(s.pack(lastWords).buf) // the session is over either way
 	}
+	// TLS has last words of its own, and would wait longer to send them.
+	defer time.AfterFunc(lastWordsTimeout, func() { _ = socketOf(s.conn).Close() }).Stop()
 	_ = s.conn.Close()
 	close(s.done)
 	return reason

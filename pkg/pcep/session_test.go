@@ -237,7 +237,7 @@ func TestDial(t *testing.T) {
 				t.Skip(err)
 			}
 			port := netip.MustParseAddrPort(l.Addr().String()).Port()
-			conn, err := Dial(t.Context(), c.host, port, ip(c.source))
+			conn, err := (Dialer{Source: ip(c.source)}).Dial(t.Context(), c.host, port)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -245,13 +245,13 @@ func TestDial(t *testing.T) {
 				t.Errorf("connected from %v", got)
 			}
 			_, _ = conn.Close(), l.Close()
-			if _, err := Dial(t.Context(), c.host, port, ip(c.source)); reasonOf(err) != DownRefused {
+			if _, err := (Dialer{Source: ip(c.source)}).Dial(t.Context(), c.host, port); reasonOf(err) != DownRefused {
 				t.Errorf("closed port: %v", err)
 			}
 		})
 	}
 	for _, source := range []string{"203.0.113.77", "::1"} {
-		if _, err := Dial(t.Context(), "127.0.0.1", 1, ip(source)); reasonOf(err) != DownSourceAddress {
+		if _, err := (Dialer{Source: ip(source)}).Dial(t.Context(), "127.0.0.1", 1); reasonOf(err) != DownSourceAddress {
 			t.Errorf("source %s: %v", source, err)
 		}
 	}

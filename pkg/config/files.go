@@ -1,0 +1,138 @@
+package config
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+
+	"github.com/pccd/pccd/internal/trust"
+	"github.com/pccd/pccd/internal/yamlconf"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// ErrUnreadable is the cause of an error from Load when the file is valid, but
+// this user may not read some key or certificate that it names.
+var ErrUnreadable = errors.New("a file that the configuration names may not be read")
+
+type unreadableError struct{ error }
+
+func (unreadableError) Is(target error) bool { return target == ErrUnreadable }
+
+// readFiles loads the keys and certificates.
+func (c *Config) readFiles(doc *yamlconf.Document) error {
+	onlyDenied := true
+	note := func(key string, err error) {
+		if err != nil {
+			doc.Failf(key, "%v", err)
+			onlyDenied = onlyDenied && errors.Is(err, fs.ErrPermission)
+		}
+	}
+	for i := range c.PCEs {
+		p, key := &c.PCEs[i], fmt.Sprintf("pces[%d]", i)
+		if p.TCPMD5KeyFile != "" {
+			note(key+".tcp-md5-key-file", p.TCPMD5Key.ReadFile(p.TCPMD5KeyFile))
+		}
+		if p.TLS != nil {
+			note(key+".tls", p.TLS.ReadFiles())
+		}
+	}
+	if err := doc.Err(); err == nil || !onlyDenied {
+		return err
+	}
+	return unreadableError{doc.Err()}
+}
+
+// ReadFile takes the secret from a file, less the end of its line.
+func (s *Secret) ReadFile(file string) error {
+	data, err := yamlconf.ReadFile(file)
+	if err != nil {
+		return err
+	}
+	if data = bytes.TrimRight(bytes.TrimPrefix(data, []byte("\ufeff")), "\r\n"); bytes.Contains(data, []byte("\n")) {
+		return fmt.Errorf("expected one line in %s, found several", file)
+	}
+	s.fromFile = true
+	return s.UnmarshalText(data)
+}
+
+// ReadFiles loads the files that t names. Load calls it.
+func (t *TLS) ReadFiles() error {
+	if t.CAFile == "" && len(t.Fingerprints) == 0 {
+		return errors.New("expected ca-file or fingerprints, by which to know the peer")
+	}
+	if names := t.CertificateFile + t.KeyFile + t.CAFile + t.CRLFile; strings.Contains(names, "\n") || strings.Contains(names, "-----") {
+		return errors.New("expected the names of files, found the contents of one") // which no message may repeat
+	}
+	policy := &trust.Policy{Names: t.PeerNames}
+	for _, f := range t.Fingerprints {
+		policy.Fingerprints = append(policy.Fingerprints, f)
+	}
+	authorities, caErr := readPEM(t.CAFile, "CERTIFICATE", x509.ParseCertificate)
+	if authorities != nil {
+		policy.Authorities = x509.NewCertPool()
+	}
+	for _, c := range authorities {
+		policy.Authorities.AddCert(c)
+	}
+	var crlErr, pairErr error
+	policy.Revocations, crlErr = readPEM(t.CRLFile, "X509 CRL", x509.ParseRevocationList)
+	policy.Identity, pairErr = t.readPair()
+	if err := cmp.Or(caErr, crlErr, pairErr); err != nil {
+		return err
+	}
+	t.policy = policy
+	return nil
+}
+
+func (t *TLS) readPair() (tls.Certificate, error) {
+	certificate, certificateErr := yamlconf.ReadFile(t.CertificateFile)
+	key, keyErr := yamlconf.ReadFile(t.KeyFile)
+	if err := cmp.Or(certificateErr, keyErr); err != nil {
+		return tls.Certificate{}, err
+	}
+	if bytes.Contains(key, []byte("ENCRYPTED")) {
+		return tls.Certificate{}, fmt.Errorf("%s has a passphrase; remove it with: openssl pkey -in %[1]s", t.KeyFile)
+	}
+	pair, err := tls.X509KeyPair(certificate, key)
+	if err != nil {
+		err = fmt.Errorf("%s and %s are not a certificate and its key: %w", t.CertificateFile, t.KeyFile, err)
+	}
+	return pair, err
+}
+
+func readPEM[T any](file, kind string, parse func([]byte) (T, error)) (list []T, err error) {
+	if file == "" {
+		return nil, nil
+	}
+	data, err := yamlconf.ReadFile(file)
+	if err != nil {
+		return nil, err
+	}
+	for block, rest := pem.Decode(data); block != nil; block, rest = pem.Decode(rest) {
+		if block.Type != kind {
+			continue
+		}
+		item, err := parse(block.Bytes)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", file, err)
+		}
+		list = append(list, item)
+	}
+	if list == nil {
+		return nil, fmt.Errorf("%s has no PEM block of type %s", file, kind)
+	}
+	return list, nil
+}
+
+// Config returns the settings for [pcep.StartTLS], once the files are read.
+func (t *TLS) Config(server bool) pcep.TLSConfig {
+	// With no files read, this trusts nobody.
+	policy := cmp.Or(t.policy, &trust.Policy{})
+	return pcep.TLSConfig{Config: policy.Config(server), Server: server, AllowPlain: t.AllowPlain, MessageType: t.StartTLSType}
+}
