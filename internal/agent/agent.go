@@ -5,13 +5,16 @@ package agent
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
+	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/sirupsen/logrus"
-	"golang.org/x/time/rate"
 
 	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/internal/events"
+	"github.com/pccd/pccd/internal/metrics"
 	"github.com/pccd/pccd/internal/store"
 	"github.com/pccd/pccd/internal/unixapi"
 	"github.com/pccd/pccd/pkg/config"
@@ -45,12 +48,12 @@ type Agent struct {
 	workers sync.WaitGroup
 	// reloading keeps files from being applied in another order than they were read.
 	reloading sync.Mutex
+	observers
 
 	// Owned by the loop.
 	pcc
-	links      map[string]*link
-	logLimit   *rate.Limiter
-	suppressed int
+	service
+	links map[string]*link
 	// Shown in the status until a reload succeeds.
 	loadProblem, reloadProblem string
 }
@@ -70,10 +73,10 @@ func Run(ctx context.Context, opts Options) (err error) {
 	}
 	a := &Agent{
 		opts: opts, started: time.Now(), events: make(chan event, 1024), stopped: make(chan struct{}),
-		links: map[string]*link{}, logLimit: rate.NewLimiter(50, 500),
+		links: map[string]*link{}, service: newService(),
 	}
-	a.cfg = cfg
-	a.setLogLevel()
+	a.cfg, a.counts, a.logLimit = cfg, metrics.NewCounts(), events.NewLimiter(a.writeLog)
+	a.configureLog()
 	states, err := store.Open(cfg.StateDir)
 	if err != nil {
 		return err
@@ -86,6 +89,9 @@ func Run(ctx context.Context, opts Options) (err error) {
 	listener, err := unixapi.Listen(cfg.ControlSocket)
 	if err != nil {
 		return err
+	}
+	if err := unixapi.Share(cfg.ControlSocket, cfg.ControlGroup); err != nil {
+		return errors.Join(err, listener.Close())
 	}
 	state, warning, err := states.Load()
 	if err != nil {
@@ -106,6 +112,10 @@ func Run(ctx context.Context, opts Options) (err error) {
 	a.syncLinks(nil, "")
 
 	defer unixapi.Serve(listener, control.Routes(a))()
+	a.serveMetrics()
+	defer a.closeMetrics()
+	a.reportAlive()
+	a.notify(daemon.SdNotifyReady)
 	if opts.Ready != nil {
 		opts.Ready(a)
 	}
@@ -151,12 +161,6 @@ func (a *Agent) greet(stored int) {
 	}
 }
 
-func (a *Agent) setLogLevel() {
-	if level, err := logrus.ParseLevel(a.cfg.LogLevel); err == nil {
-		a.opts.Log.SetLevel(level)
-	}
-}
-
 func (a *Agent) loop(ctx context.Context) {
 	audit, timer := time.NewTicker(auditInterval), time.NewTimer(0)
 	defer audit.Stop()
@@ -171,6 +175,7 @@ func (a *Agent) loop(ctx context.Context) {
 			a.kernelChanged = true
 		case <-audit.C:
 			a.plane.Audit()
+			a.serveMetrics()
 			a.kernelChanged = true
 		case <-timer.C:
 			a.kernelChanged = a.kernelErr != nil
@@ -182,6 +187,7 @@ func (a *Agent) loop(ctx context.Context) {
 			a.endBatch()
 			close(call.done)
 		}
+		a.reportAlive()
 		a.arm(timer)
 	}
 }
@@ -209,11 +215,16 @@ func (a *Agent) drain(next event) event {
 
 func (a *Agent) arm(timer *time.Timer) {
 	wait := auditInterval
-	if deadline := a.db.Deadline(); !deadline.IsZero() {
-		wait = time.Until(deadline)
+	for _, deadline := range []time.Time{a.db.Deadline(), a.logLimit.Deadline(time.Now())} {
+		if !deadline.IsZero() {
+			wait = min(wait, time.Until(deadline))
+		}
 	}
-	if a.kernelErr != nil || a.suppressed > 0 {
+	if a.kernelErr != nil {
 		wait = min(wait, kernelRetry)
+	}
+	if a.supervised && a.feedEvery > 0 {
+		wait = min(wait, a.feedEvery-time.Since(a.fedAt))
 	}
 	timer.Reset(wait)
 }
@@ -229,41 +240,14 @@ func (a *Agent) endBatch() {
 		l.setBacklog(a.db.Backlog(name))
 	}
 	if a.kernelErr != nil && before == nil {
-		a.opts.Log.Errorf("kernel: %v; retrying", a.kernelErr)
+		a.say(control.Error, "", fmt.Sprintf("kernel: %v; retrying", a.kernelErr))
 	}
-	a.logNotices()
-}
-
-// logNotices keeps a burst, or a bad PCE, from flooding the log.
-func (a *Agent) logNotices() {
-	if a.suppressed > 0 && a.logLimit.Tokens() >= 50 {
-		a.opts.Log.Warnf("%d messages about LSPs were not logged, as they came too fast; 'pccd show' has the present state", a.suppressed)
-		a.suppressed = 0
-	}
-	for _, n := range a.db.Notices() {
-		level := logrus.InfoLevel
-		if n.Warning {
-			level = logrus.WarnLevel
-		}
-		if !a.opts.Log.IsLevelEnabled(level) {
-			continue
-		}
-		if (n.PCE != "" || n.LSP != "") && !a.logLimit.Allow() {
-			a.suppressed++
-			continue
-		}
-		fields := logrus.Fields{}
-		if n.PCE != "" {
-			fields["pce"] = n.PCE
-		}
-		if n.LSP != "" {
-			fields["lsp"] = n.LSP
-		}
-		a.opts.Log.WithFields(fields).Log(level, n.Text)
-	}
+	a.recordBatch()
 }
 
 func (a *Agent) shutdown() error {
+	a.notify(daemon.SdNotifyStopping)
+	a.logLimit.Close(time.Now())
 	close(a.stopped)
 	for _, l := range a.links {
 		l.stop("pccd is stopping")
@@ -292,7 +276,8 @@ func (a *Agent) post(ctx context.Context, e event) error {
 	}
 }
 
-// call runs f in the loop between batches, and waits for its effects.
+// call runs f in the loop between batches, and waits for its effects. After an
+// error f may yet run, so what it writes must not be read.
 func (a *Agent) call(ctx context.Context, f func()) error {
 	e := event{run: f, done: make(chan struct{})}
 	if err := a.post(ctx, e); err != nil {
@@ -303,5 +288,7 @@ func (a *Agent) call(ctx context.Context, f func()) error {
 		return nil
 	case <-a.stopped:
 		return errStopping
+	case <-ctx.Done():
+		return ctx.Err()
 	}
 }

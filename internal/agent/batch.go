@@ -22,8 +22,9 @@ type pcc struct {
 	plane *dataplane.Dataplane
 	store committer
 
-	kernelChanged bool  // the dataplane has work even if the database gives it none
-	kernelErr     error // from the last Apply
+	kernelChanged bool               // the dataplane has work even if the database gives it none
+	kernelErr     error              // from the last Apply
+	rerouted      []dataplane.Result // LSPs that are up and changed by themselves, for the owner to take
 }
 
 // finish ends a batch: kernel, then store, then what to tell the PCEs.
@@ -47,7 +48,6 @@ func (c *pcc) program() {
 		if len(wanted) == 0 && !c.kernelChanged {
 			return
 		}
-		c.kernelChanged = false
 		c.db.Installed(c.apply(wanted))
 	}
 }
@@ -67,6 +67,10 @@ func (c *pcc) apply(wanted []lsp.Forwarding) (outcomes []lsp.Outcome) {
 	}
 	var results []dataplane.Result
 	results, c.kernelErr = c.plane.Apply(changes)
+	if c.kernelChanged {
+		c.noteRerouted(changes, results)
+	}
+	c.kernelChanged = false
 	for _, r := range results {
 		o := lsp.Outcome{ID: pcep.PLSPID(r.ID), Up: r.Status.Up, Reason: r.Status.Reason, Path: r.Status.Path}
 		for _, label := range r.Status.SIDs {
@@ -79,6 +83,18 @@ func (c *pcc) apply(wanted []lsp.Forwarding) (outcomes []lsp.Outcome) {
 		outcomes = append(outcomes, o)
 	}
 	return outcomes
+}
+
+func (c *pcc) noteRerouted(changes []dataplane.Change, results []dataplane.Result) {
+	asked := make(map[dataplane.ID]bool, len(changes))
+	for _, change := range changes {
+		asked[change.ID] = true
+	}
+	for _, r := range results {
+		if r.Status.Up && !asked[r.ID] {
+			c.rerouted = append(c.rerouted, r)
+		}
+	}
 }
 
 func (c *pcc) changeOf(f lsp.Forwarding) (change dataplane.Change, refusal *pcep.Error) {
@@ -114,6 +130,7 @@ func needsRestart(old, cfg *config.Config) error {
 	}{
 		{"state-dir", old.StateDir != cfg.StateDir},
 		{"control-socket", old.ControlSocket != cfg.ControlSocket},
+		{"control-group", old.ControlGroup != cfg.ControlGroup},
 		{"dataplane.driver", old.Dataplane.Driver != cfg.Dataplane.Driver},
 		{"dataplane.protocol", old.Dataplane.Protocol != cfg.Dataplane.Protocol},
 		{"dataplane.table", old.Dataplane.Table != cfg.Dataplane.Table},

@@ -3,7 +3,10 @@ package agent
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
+
+	"github.com/coreos/go-systemd/v22/daemon"
 
 	"github.com/pccd/pccd/internal/control"
 	"github.com/pccd/pccd/pkg/config"
@@ -51,7 +54,7 @@ func (a *Agent) redelegate(ctx context.Context, which control.Selection, act fun
 	// The outcome is known only after the batch.
 	return query(ctx, a, func() (control.Delegations, error) {
 		outcome := a.describeHolders(names, which.All)
-		a.opts.Log.Infof("operator: %s", outcome.Message)
+		a.say(control.Info, "", "operator: "+outcome.Message)
 		if err := a.db.StoreError(); err != nil {
 			return control.Delegations{}, fmt.Errorf("%s, but a restart would undo that, as state cannot be stored: %w", outcome.Message, err)
 		}
@@ -98,23 +101,27 @@ func (a *Agent) Reset(ctx context.Context, pce string) (control.Done, error) {
 }
 
 // Reload implements control.Daemon.
-func (a *Agent) Reload(ctx context.Context) (done control.Done, err error) {
+func (a *Agent) Reload(ctx context.Context) (control.Done, error) {
 	a.reloading.Lock()
 	defer a.reloading.Unlock()
-	cfg, err := config.Load(a.opts.File)
-	if err == nil {
-		done, err = query(ctx, a, func() (control.Done, error) { return a.applyConfig(cfg) })
-	}
-	if err != nil {
-		for line := range strings.Lines(err.Error()) {
-			a.opts.Log.Errorf("not reloaded: %s", strings.TrimSpace(line))
+	a.notify(daemon.SdNotifyReloading + "\n" + daemon.SdNotifyMonotonicUsec())
+	defer a.notify(daemon.SdNotifyReady)
+	cfg, loadErr := config.Load(a.opts.File)
+	return query(context.WithoutCancel(ctx), a, func() (done control.Done, err error) {
+		if err = loadErr; err == nil {
+			done, err = a.applyConfig(cfg)
 		}
-		first, _, _ := strings.Cut(err.Error(), "\n")
-		_ = a.call(ctx, func() { a.reloadProblem = "the last reload failed: " + first }) // it fails only on the way out
+		if err == nil {
+			a.say(control.Info, "", done.Message)
+			return done, nil
+		}
+		lines := strings.Split(err.Error(), "\n")
+		for _, line := range lines {
+			a.say(control.Error, "", "not reloaded: "+line)
+		}
+		a.reloadProblem = "the last reload failed: " + lines[0]
 		return done, fmt.Errorf("%w\nnothing was changed", err)
-	}
-	a.opts.Log.Info(done.Message)
-	return done, nil
+	})
 }
 
 func (a *Agent) applyConfig(cfg *config.Config) (control.Done, error) {
@@ -123,7 +130,18 @@ func (a *Agent) applyConfig(cfg *config.Config) (control.Done, error) {
 		return control.Done{}, err
 	}
 	a.loadProblem, a.reloadProblem = "", ""
-	a.setLogLevel()
+	a.configureLog()
+	a.serveMetrics()
+	for i := range cfg.PCEs {
+		p := &cfg.PCEs[i]
+		if l := a.links[p.Name]; l != nil && !slices.Contains(reset, p.Name) {
+			if err := l.distrusted(p); err != nil {
+				a.say(control.Warning, p.Name, err.Error())
+				a.db.SessionDown(p.Name)
+				reset = append(reset, p.Name)
+			}
+		}
+	}
 	a.syncLinks(reset, "its configuration changed")
 	if reset == nil {
 		return control.Done{Message: "reloaded; no session was reset"}, nil

@@ -1,16 +1,21 @@
 package agent
 
 import (
+	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
-	"github.com/sirupsen/logrus"
 	"golang.org/x/time/rate"
 
+	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/internal/metrics"
+	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -30,8 +35,9 @@ const (
 // through events.
 type link struct {
 	agent   *Agent
-	cfg     *config.PCE
-	log     *logrus.Entry
+	name    string
+	cfg     atomic.Pointer[config.PCE] // a reload renews it, with its certificates
+	counts  *metrics.PCE
 	limiter *rate.Limiter
 	cancel  context.CancelCauseFunc
 	done    chan struct{}
@@ -40,13 +46,14 @@ type link struct {
 	resume            chan struct{}
 
 	// Owned by the loop.
-	history
-	writer  *writer // while the session is up
+	record
+	writer  *writer              // while the session is up
+	tls     *tls.ConnectionState // and if it has TLS
 	retryAt time.Time
 }
 
-// history outlives a link that is replaced.
-type history struct {
+// record outlives a link that is replaced.
+type record struct {
 	since    time.Time
 	down     *pcep.DownError // why it is down, or last was
 	sessions int
@@ -63,28 +70,43 @@ func (a *Agent) syncLinks(reset []string, why string) {
 		if l == nil || slices.Contains(reset, cfg.Name) {
 			l = a.startLink(cfg, l, why)
 		}
+		l.cfg.Store(cfg)
 		l.limiter.SetLimit(rate.Limit(a.cfg.Limits.SessionRate))
 		l.limiter.SetBurst(a.cfg.Limits.SessionBurst)
 		a.links[cfg.Name] = l
 	}
 	for name, l := range old {
 		if a.links[name] != l {
-			l.log.Infof("session closed: %s", why)
+			a.say(control.Info, name, "session closed: "+why)
 			l.stop(why)
 		}
+		if a.links[name] == nil {
+			a.workers.Go(func() {
+				<-l.done                                                                      // or its Close would be counted anew
+				_ = a.post(context.Background(), event{run: func() { a.forgetCounts(name) }}) // it fails only on the way out
+			})
+		}
+	}
+}
+
+func (a *Agent) forgetCounts(pce string) {
+	if a.links[pce] == nil {
+		a.counts.Forget(pce)
 	}
 }
 
 func (a *Agent) startLink(cfg *config.PCE, previous *link, why string) *link {
 	ctx, cancel := context.WithCancelCause(context.Background())
 	l := &link{
-		agent: a, cfg: cfg, log: a.opts.Log.WithField("pce", cfg.Name), cancel: cancel,
+		agent: a, name: cfg.Name, counts: a.counts.PCE(cfg.Name), cancel: cancel,
 		limiter: rate.NewLimiter(rate.Limit(a.cfg.Limits.SessionRate), a.cfg.Limits.SessionBurst),
 		done:    make(chan struct{}), resume: make(chan struct{}, 1),
-		history: history{since: time.Now()},
+		record: record{since: time.Now()},
 	}
+	l.cfg.Store(cfg)
 	var pause time.Duration
 	if previous != nil {
+		l.counts = previous.counts
 		l.sessions, l.down = previous.sessions, &pcep.DownError{Reason: pcep.DownLocal, Detail: why}
 		if previous.writer != nil {
 			pause = retryDelay(0)
@@ -110,7 +132,7 @@ func (l *link) stop(why string) { l.cancel(errors.New(why)) }
 // post runs f in the loop, unless the link has been replaced by then.
 func (l *link) post(ctx context.Context, f func()) {
 	_ = l.agent.post(ctx, event{run: func() { // it fails only once nobody is listening
-		if l.agent.links[l.cfg.Name] == l {
+		if l.agent.links[l.name] == l {
 			f()
 		}
 	}})
@@ -127,9 +149,9 @@ func (l *link) run(ctx context.Context) {
 	failures, short := 0, 0
 	for {
 		began := time.Now()
-		session, err := l.connect(ctx)
+		session, secured, err := l.connect(ctx)
 		if err == nil {
-			err = l.serve(ctx, session)
+			err = l.serve(ctx, session, secured)
 		}
 		reason := &pcep.DownError{Reason: pcep.DownLocal, Detail: err.Error()}
 		errors.As(err, &reason)
@@ -142,7 +164,7 @@ func (l *link) run(ctx context.Context) {
 		}
 		wait := retryDelay(failures)
 		failures++
-		l.post(ctx, func() { l.wentDown(reason, wait) })
+		l.post(ctx, func() { l.wentDown(*reason, wait) })
 		select {
 		case <-ctx.Done():
 			return
@@ -151,41 +173,38 @@ func (l *link) run(ctx context.Context) {
 	}
 }
 
-func (l *link) wentDown(reason *pcep.DownError, retry time.Duration) {
-	l.agent.db.SessionDown(l.cfg.Name)
-	if l.writer != nil {
-		l.log.Warnf("session down: %v", reason)
+func (l *link) wentDown(reason pcep.DownError, retry time.Duration) {
+	l.agent.db.SessionDown(l.name)
+	l.counts.Failed(reason.Reason)
+	if reason.Detail = present.Printable(reason.Detail); l.writer != nil {
+		l.agent.say(control.Warning, l.name, "session down: "+reason.Detail)
 		l.since = time.Now()
-	} else if l.down == nil || l.down.Reason != reason.Reason {
-		l.log.Warnf("no session: %v", reason)
+	} else if l.down == nil || l.down.Reason != reason.Reason || reason.Reason == pcep.DownTLS && l.down.Detail != reason.Detail {
+		l.agent.say(control.Warning, l.name, "no session: "+reason.Detail)
 	}
-	l.writer, l.down, l.retryAt = nil, reason, time.Now().Add(retry)
+	l.writer, l.tls, l.down, l.retryAt = nil, nil, &reason, time.Now().Add(retry)
 }
 
-func (l *link) connect(ctx context.Context) (*pcep.Session, error) {
-	conn, err := l.cfg.Dialer().Dial(ctx, l.cfg.Address, l.cfg.Port)
-	if err != nil {
-		return nil, err
+func (l *link) cameUp(w *writer, secured *tls.ConnectionState) {
+	cfg, negotiated := l.cfg.Load(), w.session.Negotiated()
+	// A reload may have come between the handshake and now.
+	if l.tls = secured; l.distrusted(cfg) != nil {
+		l.agent.syncLinks([]string{l.name}, "its certificate is no longer trusted")
+		return
 	}
-	cfg := pcep.SessionConfig{Dialect: l.cfg.Dialect}
-	if err := l.agent.call(ctx, func() {
-		cfg.Open = l.agent.db.Open(l.cfg.Name)
-		cfg.Open.SID = uint8(l.sessions)
-	}); err != nil {
-		return nil, errors.Join(err, conn.Close())
+	l.writer, l.since, l.sessions = w, time.Now(), l.sessions+1
+	l.agent.say(control.Info, l.name, "session up, with: "+cmp.Or(strings.Join(capabilities(negotiated), ", "), "no capability"))
+	if cfg.TLS != nil && secured == nil {
+		l.agent.say(control.Warning, l.name, "the session is in plain text, as the PCE has no TLS and tls.allow-plain is set; anyone on the path can read and forge it")
 	}
-	return pcep.Establish(ctx, conn, cfg)
+	l.agent.db.SessionUp(l.name, negotiated)
 }
 
 // serve reads from a session until it ends.
-func (l *link) serve(ctx context.Context, session *pcep.Session) error {
+func (l *link) serve(ctx context.Context, session *pcep.Session, secured *tls.ConnectionState) error {
 	defer context.AfterFunc(ctx, func() { session.Close(pcep.CloseNoExplanation, context.Cause(ctx).Error()) })()
 	w := &writer{link: l, session: session, wake: make(chan struct{}, 1)}
-	l.post(ctx, func() {
-		l.writer, l.since, l.sessions = w, time.Now(), l.sessions+1
-		l.log.WithField("capabilities", capabilities(session.Negotiated())).Info("session up")
-		l.agent.db.SessionUp(l.cfg.Name, session.Negotiated())
-	})
+	l.post(ctx, func() { l.cameUp(w, secured) })
 	w.workers.Go(func() { w.run(ctx) })
 	defer w.workers.Wait()
 	defer session.Close(pcep.CloseNoExplanation, "closed")
@@ -195,14 +214,14 @@ func (l *link) serve(ctx context.Context, session *pcep.Session) error {
 		if err != nil {
 			return err
 		}
-		requests := requestsIn(m)
+		requests, read := requestsIn(m), time.Now()
 		cost := int64(requests) + int64(min(session.Received()-before, 1<<16))/bytesPerUnit
 		l.throttle(session, requests)
 		l.inFlight.Add(cost)
 		l.post(ctx, func() {
-			l.agent.db.Receive(l.cfg.Name, m)
+			l.agent.db.ReceiveAt(l.name, m, read)
 			l.inFlight.Add(-cost)
-			l.setBacklog(l.agent.db.Backlog(l.cfg.Name))
+			l.setBacklog(l.agent.db.Backlog(l.name))
 		})
 	}
 }

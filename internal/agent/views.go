@@ -15,24 +15,28 @@ import (
 
 // Status implements control.Daemon.
 func (a *Agent) Status(ctx context.Context) (control.Status, error) {
-	return query(ctx, a, func() (control.Status, error) {
-		s := control.Status{
-			Version: a.opts.Version, RouterID: a.cfg.RouterID, Driver: a.cfg.Dataplane.Driver, Started: a.started,
-			Problems: append([]string{}, a.plane.Warnings()...),
+	return query(ctx, a, func() (control.Status, error) { return a.status(), nil })
+}
+
+func (a *Agent) status() control.Status {
+	configured, initiated := a.db.Census()
+	s := control.Status{
+		Version: a.opts.Version, RouterID: a.cfg.RouterID, Driver: a.cfg.Dataplane.Driver, Started: a.started,
+		Configured: control.Census(configured), Initiated: control.Census(initiated), Problems: []string{},
+	}
+	if a.kernelErr != nil {
+		s.Problems = append(s.Problems, "kernel: "+a.kernelErr.Error())
+	}
+	if err := a.db.StoreError(); err != nil {
+		s.Problems = append(s.Problems, "state cannot be stored, so PCEs' changes are refused: "+err.Error())
+	}
+	s.Healthy = len(s.Problems) == 0
+	for _, problem := range append(a.plane.Warnings(), a.loadProblem, a.reloadProblem, a.metricsProblem) {
+		if problem != "" {
+			s.Problems = append(s.Problems, problem)
 		}
-		if err := a.db.StoreError(); err != nil {
-			s.Problems = append(s.Problems, "state cannot be stored, so PCEs' changes are refused: "+err.Error())
-		}
-		for _, problem := range []string{a.loadProblem, a.reloadProblem} {
-			if problem != "" {
-				s.Problems = append(s.Problems, problem)
-			}
-		}
-		if a.kernelErr != nil {
-			s.Problems = append(s.Problems, "kernel: "+a.kernelErr.Error())
-		}
-		return s, nil
-	})
+	}
+	return s
 }
 
 // LSPs implements control.Daemon.
@@ -58,10 +62,15 @@ func (a *Agent) LSPs(ctx context.Context) ([]control.LSP, error) {
 func (a *Agent) LSP(ctx context.Context, name string) (control.LSP, error) {
 	return query(ctx, a, func() (control.LSP, error) {
 		s, err := a.db.LSP(name)
+		history := a.history.Of(name)
+		if last := len(history) - 1; err != nil && last >= 0 {
+			err = fmt.Errorf("%w; at %s: %s", err, history[last].Time.Format(time.DateTime), history[last].Text)
+		}
 		if err != nil {
 			return control.LSP{}, err
 		}
 		v, id := a.lspView(s), dataplane.ID(s.ID)
+		v.History = history
 		for _, steering := range a.plane.Steering(id) {
 			reason := steering.Problem
 			switch {
@@ -90,7 +99,7 @@ func (a *Agent) lspView(s lsp.Status) control.LSP {
 		Source: s.Source, Endpoint: s.Endpoint, Color: s.Color, Group: s.Group,
 		State: stateOf(s.Up), Reason: s.Reason, DryRun: a.cfg.Dataplane.Driver == config.DriverDryRun,
 		DelegatedTo: s.Holder, PCEDown: s.HolderDown, UndelegatedReason: s.Undelegated, SetBy: s.PathBy, LastRefusal: s.LastRefusal,
-		Paths: []control.Path{}, Nexthops: []control.Nexthop{}, Timers: timers(s.Timers),
+		Paths: []control.Path{}, Timers: timers(s.Timers),
 	}
 	if s.Creator != "" {
 		v.Origin = control.Initiated
@@ -104,10 +113,16 @@ func (a *Agent) lspView(s lsp.Status) control.LSP {
 			v.Paths = append(v.Paths, control.Path{Segments: ero.Strings(), Active: installed.Up && installed.Path == i})
 		}
 	}
-	for _, n := range installed.Nexthops {
-		v.Nexthops = append(v.Nexthops, control.Nexthop{Interface: n.Interface, Gateway: n.Gateway, Labels: append([]dataplane.Label{}, n.Labels...)})
-	}
+	v.Nexthops = nexthops(installed)
 	return v
+}
+
+func nexthops(s dataplane.Status) []control.Nexthop {
+	list := make([]control.Nexthop, len(s.Nexthops))
+	for i, n := range s.Nexthops {
+		list[i] = control.Nexthop{Interface: n.Interface, Gateway: n.Gateway, Labels: append([]dataplane.Label{}, n.Labels...)}
+	}
+	return list
 }
 
 func timers(running []lsp.Timer) []control.Timer {
@@ -120,12 +135,14 @@ func timers(running []lsp.Timer) []control.Timer {
 
 // PCEs implements control.Daemon.
 func (a *Agent) PCEs(ctx context.Context) ([]control.PCE, error) {
-	return query(ctx, a, func() (list []control.PCE, _ error) {
-		for _, s := range a.db.PCEs() {
-			list = append(list, a.pceView(s))
-		}
-		return list, nil
-	})
+	return query(ctx, a, func() ([]control.PCE, error) { return a.pceViews(), nil })
+}
+
+func (a *Agent) pceViews() (list []control.PCE) {
+	for _, s := range a.db.PCEs() {
+		list = append(list, a.pceView(s))
+	}
+	return list
 }
 
 // PCE implements control.Daemon.
@@ -142,7 +159,7 @@ func (a *Agent) PCE(ctx context.Context, name string) (control.PCE, error) {
 
 func (a *Agent) pceView(s lsp.PCEStatus) control.PCE {
 	l := a.links[s.Name]
-	cfg := a.cfg.PCEs[slices.IndexFunc(a.cfg.PCEs, func(p config.PCE) bool { return p.Name == s.Name })]
+	cfg := l.cfg.Load()
 	if wait := time.Until(l.retryAt); s.Session == nil && wait > 0 {
 		s.Timers = append(s.Timers, lsp.Timer{Name: "reconnect", Left: wait})
 	}
@@ -155,7 +172,7 @@ func (a *Agent) pceView(s lsp.PCEStatus) control.PCE {
 	case n != nil:
 		v.Session = &control.Session{
 			Capabilities: capabilities(*n), Local: openView(n.Dialect, n.Local), Peer: openView(n.Dialect, n.Peer),
-			Sync: s.Sync, SyncMode: s.SyncMode, Overloaded: s.Overloaded,
+			Sync: s.Sync, SyncMode: s.SyncMode, Overloaded: s.Overloaded, TLS: tlsView(l.tls), TCPMD5: cfg.TCPMD5Key.Reveal() != nil,
 		}
 		if l.down != nil {
 			v.LastDown = l.down.Detail

@@ -55,15 +55,15 @@ func (w *writer) run(ctx context.Context) {
 
 func (w *writer) sent(ctx context.Context, output lsp.Output) {
 	l, count := w.link, len(output.Messages)
-	if output.Close != 0 {
+	if l.counts.Answered(output.Answered); output.Close != 0 {
 		w.session.Close(output.Close, output.Detail)
 		return
 	}
-	l.post(ctx, func() { l.agent.db.Written(l.cfg.Name, count) })
+	l.post(ctx, func() { l.agent.db.Written(l.name, count) })
 	if output.Confirm {
 		w.workers.Go(func() {
 			if w.session.AwaitDelivery() {
-				l.post(ctx, func() { l.agent.db.Delivered(l.cfg.Name) })
+				l.post(ctx, func() { l.agent.db.Delivered(l.name) })
 			}
 		})
 	}

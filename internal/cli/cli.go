@@ -12,7 +12,6 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/cobra"
 
 	"github.com/pccd/pccd/internal/agent"
@@ -30,7 +29,7 @@ func Command() *cobra.Command {
 	root := &cobra.Command{Use: "pccd", Short: "pccd lets a PCE steer this router's MPLS and SR-MPLS paths"}
 	socket := root.PersistentFlags().String("socket", config.DefaultControlSocket, "the running daemon's control socket")
 	root.AddCommand(
-		runCommand(), checkCommand(), flushCommand(), showCommand(socket),
+		runCommand(), checkCommand(), flushCommand(), doctorCommand(), showCommand(socket), monitorCommand(socket), decodeCommand(),
 		present.Group("lsp", "Change who controls LSPs",
 			selectCommand(socket, "revoke", "Take an LSP away from all PCEs"),
 			selectCommand(socket, "delegate", "Offer an LSP to the best PCE now"),
@@ -80,7 +79,7 @@ func withFile(use, short string, run func(cmd *cobra.Command, file string) error
 	file := cmd.Flags().StringP("config", "c", "/etc/pccd/pccd.yaml", "the configuration file")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if cmd.Flags().Changed("socket") {
-			return errors.New("--socket is for talking to a running daemon; here, set control-socket in the file")
+			return present.Usage("--socket is for talking to a running daemon; here, set control-socket in the file")
 		}
 		return run(cmd, *file)
 	}
@@ -93,9 +92,6 @@ func runCommand() *cobra.Command {
 		signal.Notify(hangups, syscall.SIGHUP)
 		log := present.Log(cmd.ErrOrStderr())
 		return agent.Run(cmd.Context(), agent.Options{File: file, Version: present.Version(), Log: log, Ready: func(a *agent.Agent) {
-			if _, err := daemon.SdNotify(false, daemon.SdNotifyReady); err != nil {
-				log.Warnf("cannot notify systemd: %v", err)
-			}
 			go func() {
 				for range hangups {
 					_, _ = a.Reload(cmd.Context()) // it logs the outcome
@@ -109,7 +105,9 @@ func checkCommand() *cobra.Command {
 	var asJSON bool
 	cmd := withFile("check", "Validate a configuration file", func(cmd *cobra.Command, file string) error {
 		cfg, err := config.Load(file)
-		if err != nil {
+		if errors.Is(err, config.ErrUnreadable) {
+			cmd.PrintErrf("%v\nThose files were not checked; for that, run this as the daemon's user.\n", err)
+		} else if err != nil {
 			return err
 		}
 		if asJSON {
@@ -126,7 +124,7 @@ func flushCommand() *cobra.Command {
 	var forget bool
 	cmd := withFile("flush", "Remove all of a stopped pccd's routes and nexthops", func(cmd *cobra.Command, file string) error {
 		cfg, err := config.Load(file)
-		if err != nil {
+		if err != nil && !errors.Is(err, config.ErrUnreadable) {
 			return err
 		}
 		routes, nexthops, err := agent.Flush(cfg, forget)

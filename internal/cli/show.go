@@ -84,12 +84,12 @@ func listLSPs(t *present.Table, lsps []control.LSP) {
 }
 
 func explainLSP(t *present.Table, l control.LSP) {
-	origin, control, source := "configured", "delegated to "+holderText(l), "configured"
+	origin, holder, source := "configured", "delegated to "+holderText(l), "configured"
 	if l.CreatedBy != "" {
 		origin = "initiated by " + l.CreatedBy
 	}
 	if l.DelegatedTo == "" {
-		control = "not delegated: " + l.UndelegatedReason
+		holder = "not delegated: " + l.UndelegatedReason
 	}
 	if l.SetBy != "" {
 		source = "set by " + l.SetBy
@@ -102,7 +102,7 @@ func explainLSP(t *present.Table, l control.LSP) {
 		t.Field("Color", fmt.Sprint(l.Color))
 	}
 	t.Field("State", withReason(l.State, l.Reason))
-	t.Field("Control", control)
+	t.Field("Control", holder)
 	var paths []string
 	for _, p := range l.Paths {
 		note := source
@@ -112,24 +112,22 @@ func explainLSP(t *present.Table, l control.LSP) {
 		paths = append(paths, fmt.Sprintf("%s (%s)", strings.Join(p.Segments, ", "), note))
 	}
 	t.Field("Path", paths...)
-	t.Field("Installed", each(l.Nexthops, nexthopText)...)
+	t.Field("Installed", each(l.Nexthops, control.Nexthop.String)...)
 	t.Field("Steers", each(l.Steering, steeringText)...)
 	t.Field("Last refusal", l.LastRefusal)
 	t.Field("Timers", each(l.Timers, timerText)...)
 	if l.DryRun {
-		t.Note(dryRunNote)
+		t.Field("Note", dryRunNote)
 	}
+	t.Field("History", each(l.History, historyText)...)
 }
 
-func nexthopText(n control.Nexthop) string {
-	stack := "no label"
-	if len(n.Labels) > 0 {
-		stack = "push " + strings.ReplaceAll(strings.Trim(fmt.Sprint(n.Labels), "[]"), " ", "/")
+func historyText(e control.Event) string {
+	text := e.Time.Format(time.DateTime) + "  " + present.Subject(e.PCE, "") + e.Text
+	if e.Count > 1 {
+		text += fmt.Sprintf(" (%d times)", e.Count)
 	}
-	if !n.Gateway.IsValid() {
-		return "nothing (would " + strings.Replace(stack, "no label", "push no known label", 1) + ")"
-	}
-	return fmt.Sprintf("%s via %v dev %s", stack, n.Gateway, n.Interface)
+	return text
 }
 
 func steeringText(s control.Steering) string {
@@ -188,12 +186,31 @@ func explainPCE(t *present.Table, p control.PCE) {
 		t.Field("Our Open", openText(s.Local))
 		t.Field("Its Open", openText(s.Peer))
 		t.Field("Sync", syncText(s))
+		explainSecurity(t, s)
 	}
 	t.Field("DB version", versionText(p))
 	t.Field("LSPs held", fmt.Sprint(p.Delegated))
 	t.Field("Updates", countersText(p.Updates))
 	t.Field("Initiations", countersText(p.Initiations))
 	t.Field("Timers", each(p.Timers, timerText)...)
+}
+
+func explainSecurity(t *present.Table, s *control.Session) {
+	var means []string
+	if s.TLS != nil {
+		means = append(means, s.TLS.Version+" ("+s.TLS.Cipher+")")
+	}
+	if s.TCPMD5 {
+		means = append(means, "TCP-MD5")
+	}
+	t.Field("Security", cmp.Or(strings.Join(means, ", "), "none"))
+	if c := s.TLS; c != nil {
+		t.Field("Certificate", c.Subject+", for "+strings.Join(c.Names, ", "), "issued by "+c.Issuer+", expires "+c.Expires.Format(time.DateOnly), "SHA-256 "+c.Fingerprint)
+	}
+}
+
+func censusText(c control.Census) string {
+	return fmt.Sprintf("%d up, %d down, %d shut down; %d without a PCE", c.Up, c.Down, c.Shutdown, c.Uncontrolled)
 }
 
 func openText(o control.Open) string {
@@ -216,6 +233,8 @@ func explainStatus(t *present.Table, s control.Status) {
 	t.Field("Router ID", s.RouterID.String())
 	t.Field("Driver", string(s.Driver))
 	t.Field("Started", s.Started.Format(time.DateTime))
+	t.Field("Configured LSPs", censusText(s.Configured))
+	t.Field("Initiated LSPs", censusText(s.Initiated))
 	if len(s.Problems) == 0 {
 		s.Problems = []string{"none"}
 	}

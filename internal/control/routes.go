@@ -20,6 +20,7 @@ type Daemon interface {
 	Delegate(ctx context.Context, which Selection) (Delegations, error)
 	Reset(ctx context.Context, pce string) (Done, error)
 	Reload(ctx context.Context) (Done, error)
+	Monitor(ctx context.Context, filter Filter) (Feed, error)
 }
 
 // Routes returns the API of d.
@@ -34,6 +35,14 @@ func Routes(d Daemon) *http.ServeMux {
 	selecting(mux, "POST /v1/revoke", d.Revoke)
 	selecting(mux, "POST /v1/delegate", d.Delegate)
 	plain(mux, "POST /v1/reload", d.Reload)
+	mux.HandleFunc("GET /v1/monitor", func(w http.ResponseWriter, r *http.Request) {
+		q := r.URL.Query()
+		if feed, err := classify(d.Monitor(r.Context(), Filter{PCE: q.Get("pce"), LSP: q.Get("lsp"), Messages: q.Get("messages") == "true"})); err != nil {
+			unixapi.Fail(w, err)
+		} else {
+			stream(w, r, feed)
+		}
+	})
 	return mux
 }
 

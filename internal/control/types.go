@@ -1,9 +1,11 @@
 // Package control is pccd's JSON API. Its routes and fields are promised to
-// users, so they are only ever added to; docs/operating.md lists them.
+// users, so they are only ever added to; docs/commands.md lists them.
 package control
 
 import (
+	"fmt"
 	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/pccd/pccd/pkg/config"
@@ -56,6 +58,7 @@ type LSP struct {
 	Steering    []Steering `json:"steering,omitempty"`
 	LastRefusal string     `json:"last-refusal,omitempty"`
 	Timers      []Timer    `json:"timers"`
+	History     []Event    `json:"history,omitempty"`
 }
 
 // Path is a path that was asked for.
@@ -69,6 +72,17 @@ type Nexthop struct {
 	Interface string            `json:"interface"`
 	Gateway   netip.Addr        `json:"gateway,omitzero"`
 	Labels    []dataplane.Label `json:"labels"`
+}
+
+func (n Nexthop) String() string {
+	stack := "no label"
+	if len(n.Labels) > 0 {
+		stack = "push " + strings.ReplaceAll(strings.Trim(fmt.Sprint(n.Labels), "[]"), " ", "/")
+	}
+	if !n.Gateway.IsValid() {
+		return "nothing (would " + strings.Replace(stack, "no label", "push no known label", 1) + ")"
+	}
+	return fmt.Sprintf("%s via %v dev %s", stack, n.Gateway, n.Interface)
 }
 
 // Steering is a prefix that an LSP wants.
@@ -117,6 +131,21 @@ type Session struct {
 	Sync         lsp.SyncState `json:"sync"`
 	SyncMode     lsp.SyncMode  `json:"sync-mode,omitempty"`
 	Overloaded   bool          `json:"overloaded"`
+	TLS          *TLS          `json:"tls,omitempty"`
+	TCPMD5       bool          `json:"tcp-md5"`
+}
+
+// TLS describes a PCEPS session, and the PCE's certificate (RFC 8253 section 3.5).
+type TLS struct {
+	Version     string    `json:"version"`
+	Cipher      string    `json:"cipher"`
+	Subject     string    `json:"subject"`
+	Issuer      string    `json:"issuer"`
+	Names       []string  `json:"names"`
+	KeyUsages   []string  `json:"key-usages,omitempty"`
+	Policies    []string  `json:"policies,omitempty"`
+	Fingerprint string    `json:"fingerprint"`
+	Expires     time.Time `json:"expires"`
 }
 
 // Open is what one side advertised.
@@ -145,7 +174,22 @@ type Status struct {
 	Driver   config.Driver `json:"driver"`
 	Started  time.Time     `json:"started"`
 	Problems []string      `json:"problems"`
+	// Healthy means that the kernel can be programmed and the state stored.
+	Healthy    bool   `json:"healthy"`
+	Configured Census `json:"configured-lsps"`
+	Initiated  Census `json:"initiated-lsps"`
 }
+
+// Census counts LSPs.
+type Census struct {
+	Up           int `json:"up"`
+	Down         int `json:"down"`
+	Shutdown     int `json:"shutdown"`
+	Uncontrolled int `json:"uncontrolled"` // of all those, meant to be delegated and not
+}
+
+// Total is the number of LSPs.
+func (c Census) Total() int { return c.Up + c.Down + c.Shutdown }
 
 // Selection names one LSP, or all configured ones that can be delegated.
 type Selection struct {

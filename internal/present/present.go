@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -15,8 +16,10 @@ import (
 	"syscall"
 	"text/tabwriter"
 
-	"github.com/sirupsen/logrus"
 	"github.com/spf13/cobra"
+
+	"github.com/pccd/pccd/internal/unixapi"
+	"github.com/pccd/pccd/internal/yamlconf"
 )
 
 // version is set by the Makefile.
@@ -34,10 +37,11 @@ func Version() string {
 func Root(root *cobra.Command) *cobra.Command {
 	root.SilenceErrors, root.SilenceUsage, root.Version = true, true, Version()
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
-	root.AddCommand(&cobra.Command{Use: "version", Short: "Print the version", Args: Args(), RunE: func(cmd *cobra.Command, _ []string) error {
-		_, err := fmt.Fprintln(cmd.OutOrStdout(), root.Name(), Version())
-		return err
-	}})
+	type about struct {
+		Version string `json:"version"`
+	}
+	root.AddCommand(Show("version", "Print the version", func(context.Context, []string) (about, error) { return about{Version()}, nil },
+		func(t *Table, a about) { t.Note(root.Name() + " " + a.Version) }))
 	return root
 }
 
@@ -48,14 +52,42 @@ func Main(root *cobra.Command) int {
 	// A log reader that goes away must not take the daemon with it.
 	signal.Ignore(syscall.SIGPIPE)
 	if err := root.ExecuteContext(ctx); err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		return 1
+		for line := range strings.Lines(err.Error()) {
+			fmt.Fprintln(os.Stderr, Printable(strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "  ")))
+		}
+		return exitStatus(err)
 	}
 	return 0
 }
 
+// The exit statuses of failure, which docs/commands.md promises.
+const (
+	exitFailed = iota + 1
+	exitUsage
+	exitConfig
+	exitNoDaemon
+)
+
+// Usage is an error in the command line.
+type Usage string
+
+func (e Usage) Error() string { return string(e) }
+
+func exitStatus(err error) int {
+	switch {
+	// cobra has no types for its own complaints.
+	case errors.As(err, new(Usage)), strings.HasPrefix(err.Error(), "unknown command"), strings.HasPrefix(err.Error(), "required flag"):
+		return exitUsage
+	case errors.As(err, new(yamlconf.Invalid)):
+		return exitConfig
+	case errors.As(err, new(unixapi.NoDaemon)):
+		return exitNoDaemon
+	}
+	return exitFailed
+}
+
 func usageError(cmd *cobra.Command, problem string) error {
-	return fmt.Errorf("%s\nusage: %s (see --help)", problem, cmd.UseLine())
+	return Usage(fmt.Sprintf("%s\nusage: %s (see --help)", problem, cmd.UseLine()))
 }
 
 // Args demands exactly the named arguments.
@@ -78,18 +110,10 @@ func Group(name, short string, children ...*cobra.Command) *cobra.Command {
 		names = append(names, child.Name())
 	}
 	group := &cobra.Command{Use: name, Short: short, RunE: func(cmd *cobra.Command, _ []string) error {
-		return fmt.Errorf("%s: expected one of %s", cmd.CommandPath(), strings.Join(names, ", "))
+		return Usage(cmd.CommandPath() + ": expected one of " + strings.Join(names, ", "))
 	}}
 	group.AddCommand(children...)
 	return group
-}
-
-// Log returns a daemon's logger.
-func Log(w io.Writer) *logrus.Logger {
-	log := logrus.New()
-	log.SetOutput(w)
-	log.SetFormatter(&logrus.TextFormatter{FullTimestamp: true, TimestampFormat: "2006-01-02T15:04:05.000Z07:00"})
-	return log
 }
 
 // JSON writes v for people and programs alike.
@@ -128,6 +152,9 @@ func (t *Table) Write(w io.Writer) error {
 	var text strings.Builder
 	columns := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	for _, row := range t.rows {
+		for i := range row {
+			row[i] = Printable(row[i])
+		}
 		_, _ = fmt.Fprintln(columns, strings.Join(row, "\t")) // a Builder cannot fail
 	}
 	_ = columns.Flush()

@@ -2,7 +2,6 @@
 package unixapi
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -12,9 +11,13 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"os/user"
 	"path/filepath"
+	"strconv"
 	"syscall"
 	"time"
+
+	"github.com/pccd/pccd/internal/yamlconf"
 )
 
 // Listen binds path for the owner and the group. It replaces a socket that a
@@ -100,58 +103,45 @@ func Handle[In, Out any](mux *http.ServeMux, pattern string, f func(*http.Reques
 		body := json.NewDecoder(http.MaxBytesReader(w, r.Body, 1<<20))
 		body.DisallowUnknownFields()
 		if err := body.Decode(&in); err != nil && !errors.Is(err, io.EOF) {
-			reply(w, http.StatusBadRequest, failure{"bad request body: " + err.Error()})
-			return
-		}
-		switch out, err := f(r, in); {
-		case errors.As(err, new(BadRequest)):
-			reply(w, http.StatusBadRequest, failure{err.Error()})
-		case errors.As(err, new(NotFound)):
-			reply(w, http.StatusNotFound, failure{err.Error()})
-		case err != nil:
-			reply(w, http.StatusConflict, failure{err.Error()})
-		default:
+			Fail(w, BadRequest("bad request body: "+err.Error()))
+		} else if out, err := f(r, in); err != nil {
+			Fail(w, err)
+		} else {
 			reply(w, http.StatusOK, out)
 		}
 	})
 }
 
-// Call makes one request to the daemon on socket.
-func Call[Out, In any](ctx context.Context, socket, method, path string, in In) (out Out, err error) {
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
-	defer cancel()
-	body, err := json.Marshal(in)
-	if err != nil {
-		return out, err
-	}
-	request, err := http.NewRequestWithContext(ctx, method, "http://daemon"+path, bytes.NewReader(body))
-	if err != nil {
-		return out, err
-	}
-	transport := &http.Transport{DisableKeepAlives: true, DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-		return new(net.Dialer).DialContext(ctx, "unix", socket)
-	}}
-	response, err := transport.RoundTrip(request)
+// Fail answers with an error.
+func Fail(w http.ResponseWriter, err error) {
+	status := http.StatusConflict
 	switch {
-	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		return out, fmt.Errorf("no daemon is listening on %s; start it, or name its socket with --socket", socket)
-	case errors.Is(err, fs.ErrPermission):
-		return out, fmt.Errorf("no permission to use %s; run this as the daemon's user or group", socket)
-	case errors.Is(err, context.DeadlineExceeded):
-		return out, fmt.Errorf("the daemon on %s did not answer in two minutes; it may be stopped or hung", socket)
-	case err != nil:
-		return out, fmt.Errorf("%s: %w", socket, err)
+	case errors.As(err, new(BadRequest)):
+		status = http.StatusBadRequest
+	case errors.As(err, new(NotFound)):
+		status = http.StatusNotFound
+	case errors.As(err, new(yamlconf.Invalid)):
+		status = http.StatusUnprocessableEntity
 	}
-	defer func() { _ = response.Body.Close() }()
-	if response.StatusCode == http.StatusOK {
-		return out, json.NewDecoder(response.Body).Decode(&out)
-	}
-	f := failure{response.Status}
-	_ = json.NewDecoder(response.Body).Decode(&f) // the status will do otherwise
-	return out, errors.New(f.Error)
+	reply(w, status, failure{err.Error()})
 }
 
-// Get is Call for a plain read.
-func Get[Out any](ctx context.Context, socket, path string) (Out, error) {
-	return Call[Out](ctx, socket, http.MethodGet, path, None{})
+// Share gives the socket at path to a group, named or numbered; "" leaves it as it is.
+func Share(path, group string) error {
+	if group == "" {
+		return nil
+	}
+	gid, err := strconv.Atoi(group)
+	if g, lookupErr := user.LookupGroup(group); lookupErr == nil {
+		gid, err = strconv.Atoi(g.Gid)
+	} else if err != nil {
+		return fmt.Errorf("control-group: there is no group %s in /etc/group; create it, or give its number", group)
+	}
+	if err == nil {
+		err = os.Chown(path, -1, gid)
+	}
+	if errors.Is(err, fs.ErrPermission) {
+		return fmt.Errorf("control-group: the daemon's user must be a member of %s; under systemd, add it to SupplementaryGroups", group)
+	}
+	return err
 }

@@ -48,7 +48,7 @@ func Decode[T any](file string, data []byte, out *T) *Document {
 		d.fail(1, "", errTooLarge.Error())
 		return d
 	}
-	d.source = toUTF8(data)
+	d.source = ToUTF8(data)
 	var root, extra yaml.Node
 	parser := yaml.NewDecoder(bytes.NewReader(d.source))
 	if err := parser.Decode(&root); err != nil && !errors.Is(err, io.EOF) {
@@ -106,8 +106,17 @@ func (d *Document) Err() error {
 	if more := len(d.problems) - maxProblems; more > 0 {
 		errs = append(errs, fmt.Errorf("%s: and %d more", d.file, more))
 	}
-	return errors.Join(errs...)
+	if errs == nil {
+		return nil
+	}
+	return Invalid{errors.Join(errs...)}
 }
+
+// Invalid marks an error as the fault of a configuration file.
+type Invalid struct{ Err error }
+
+func (e Invalid) Error() string { return e.Err.Error() }
+func (e Invalid) Unwrap() error { return e.Err }
 
 // Suggest completes a message about an unknown word with the nearest known one.
 func Suggest(word string, known []string) string {

@@ -37,9 +37,9 @@ func ReadFile(name string) ([]byte, error) {
 	return data, err
 }
 
-// toUTF8 knows UTF-16 by its byte-order mark, or by the zero beside the first
+// ToUTF8 knows UTF-16 by its byte-order mark, or by the zero beside the first
 // character (YAML 1.2 section 5.2).
-func toUTF8(data []byte) []byte {
+func ToUTF8(data []byte) []byte {
 	var order binary.ByteOrder
 	switch {
 	case len(data) < 2 || len(data)%2 != 0:

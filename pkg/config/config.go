@@ -283,7 +283,7 @@ type Rule struct {
 func Load(file string) (*Config, error) {
 	data, err := yamlconf.ReadFile(file)
 	if err != nil {
-		return nil, fmt.Errorf("cannot read the configuration: %w", err)
+		return nil, yamlconf.Invalid{Err: fmt.Errorf("cannot read the configuration: %w", err)}
 	}
 	c, doc := decode(file, data)
 	if err = doc.Err(); err == nil {

@@ -22,6 +22,7 @@ var ErrUnreadable = errors.New("a file that the configuration names may not be r
 
 type unreadableError struct{ error }
 
+func (e unreadableError) Unwrap() error      { return e.error }
 func (unreadableError) Is(target error) bool { return target == ErrUnreadable }
 
 // readFiles loads the keys and certificates.
@@ -136,3 +137,6 @@ func (t *TLS) Config(server bool) pcep.TLSConfig {
 	policy := cmp.Or(t.policy, &trust.Policy{})
 	return pcep.TLSConfig{Config: policy.Config(server), Server: server, AllowPlain: t.AllowPlain, MessageType: t.StartTLSType}
 }
+
+// Certificate returns this side's certificate, once the files are read.
+func (t *TLS) Certificate() *x509.Certificate { return t.policy.Identity.Leaf }

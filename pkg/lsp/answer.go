@@ -1,6 +1,10 @@
 package lsp
 
-import "github.com/pccd/pccd/pkg/pcep"
+import (
+	"time"
+
+	"github.com/pccd/pccd/pkg/pcep"
+)
 
 // Counters count a PCE's requests. Updates are those of stateful-pce-00
 // section 9.4; Initiations are creations, adoptions and removals.
@@ -52,6 +56,7 @@ type answer struct {
 	id      pcep.PLSPID
 	lsp     *lsp
 	tally   *Tally
+	read    time.Time // of its request, if that is counted
 
 	outcome  outcome
 	silent   bool              // others answer in its place
@@ -79,7 +84,7 @@ func (p *pce) owe(srp *pcep.SRP, id pcep.PLSPID) *answer {
 }
 
 func (a *answer) counted(t *Tally) *answer {
-	a.tally = t
+	a.tally, a.read = t, a.session.lastRead
 	t.Total++
 	return a
 }

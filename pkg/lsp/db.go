@@ -35,6 +35,7 @@ type DB struct {
 	byName    map[string]*lsp
 	unheld    lspSet
 	initiated int
+	census    [2]Census // configured, then initiated
 	lastID    pcep.PLSPID
 	timers    timerHeap
 	epoch     int // counts the occasions to retry path requests

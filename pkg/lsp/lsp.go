@@ -32,9 +32,10 @@ type lsp struct {
 	report    *report // as last published
 	sightings []*sighting
 
-	queued uint8
-	wake   time.Time
-	slot   int // in DB.timers, plus one
+	standing standing
+	queued   uint8
+	wake     time.Time
+	slot     int // in DB.timers, plus one
 }
 
 func (l *lsp) isInitiated() bool { return l.Creator != "" }

@@ -2,6 +2,7 @@ package lsp
 
 import (
 	"slices"
+	"time"
 
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -13,6 +14,8 @@ const window = 4096
 type Output struct {
 	PCE      string
 	Messages []pcep.Message // once they are written, call DB.Written
+	// Answered has the time at which each request that they answer was read.
+	Answered []time.Time
 	// Confirm asks for DB.Delivered once they have reached the PCE's host.
 	Confirm bool
 	// Close, if set, is the reason with which to close the session after the
@@ -171,6 +174,9 @@ func (w *writer) answers(id pcep.PLSPID) (reported bool) {
 
 func (w *writer) answer(a *answer) (reported bool) {
 	p, srp := w.pce, a.srp
+	if a.tally != nil {
+		w.Answered = append(w.Answered, a.read)
+	}
 	if a.silent {
 		return false
 	}

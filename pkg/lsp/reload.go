@@ -35,12 +35,18 @@ func (db *DB) Reload(cfg *config.Config) (reset []string, err error) {
 }
 
 func sameSession(oldCfg *config.Config, old *config.PCE, cfg *config.Config, p *config.PCE) bool {
-	return old.SourceAddress == p.SourceAddress && encodingOf(old) == encodingOf(p) &&
+	// A session without TLS must not outlive the permission to have one.
+	plainOK := func(p *config.PCE) bool { return p.TLS == nil || p.TLS.AllowPlain }
+	return reflect.DeepEqual(old.Dialer(), p.Dialer()) && (old.TLS == nil) == (p.TLS == nil) && (plainOK(p) || !plainOK(old)) && encodingOf(old) == encodingOf(p) &&
 		reflect.DeepEqual(advertised(oldCfg, old), advertised(cfg, p))
 }
 
 func encodingOf(p *config.PCE) string {
-	return fmt.Sprintf("%s %v sr=%t associations=%t nai=%t", p.Target(), p.Dialect, p.Capabilities.SegmentRouting, p.Send.Associations, p.Send.NAI)
+	encoding := fmt.Sprintf("%s %v sr=%t associations=%t nai=%t", p.Target(), p.Dialect, p.Capabilities.SegmentRouting, p.Send.Associations, p.Send.NAI)
+	if p.Send.CiscoColor {
+		encoding += " cisco-color"
+	}
+	return encoding
 }
 
 func (db *DB) configure(cfg *config.Config) {

@@ -32,7 +32,7 @@ type session struct {
 	pcep.Negotiated
 	syncState
 	outbox
-	began           time.Time
+	began, lastRead time.Time
 	acted           bool      // the PCE has made use of a delegation
 	readySince      time.Time // synchronized and not overloaded since
 	overloaded      bool
@@ -159,11 +159,16 @@ func (db *DB) fatal(p *pce, srp *pcep.SRP, err *pcep.Error) {
 }
 
 // Receive handles a message from a PCE.
-func (db *DB) Receive(name string, m pcep.Message) {
+func (db *DB) Receive(name string, m pcep.Message) { db.ReceiveAt(name, m, db.now) }
+
+// ReceiveAt is Receive for a message that was read at another time than the
+// present, which comes back in [Output.Answered].
+func (db *DB) ReceiveAt(name string, m pcep.Message, read time.Time) {
 	p := db.pce(name)
 	if p == nil || p.session == nil {
 		return
 	}
+	p.session.lastRead = read
 	// Any request can end the session.
 	switch m := m.(type) {
 	case *pcep.PCUpd:

@@ -140,6 +140,7 @@ func (db *DB) visible(p *pce, l *lsp) bool {
 
 // publish gives l a new version in each view in which it looks different.
 func (db *DB) publish(l *lsp) {
+	db.recount(l)
 	differs := false
 	if !l.Removed {
 		l.report = db.buildReport(l)

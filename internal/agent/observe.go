@@ -1,0 +1,158 @@
+package agent
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/internal/events"
+	"github.com/pccd/pccd/internal/metrics"
+	"github.com/pccd/pccd/internal/present"
+	"github.com/pccd/pccd/pkg/config"
+	"github.com/pccd/pccd/pkg/lsp"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// observers are the ways in which the daemon is watched.
+type observers struct {
+	hub    events.Hub
+	counts *metrics.Counts
+
+	// Owned by the loop.
+	history        events.History
+	logLimit       *events.Limiter
+	served         config.Metrics
+	stopMetrics    func() // nil unless it is listening
+	metricsProblem string
+}
+
+var logLevels = map[control.Level]logrus.Level{control.Info: logrus.InfoLevel, control.Warning: logrus.WarnLevel, control.Error: logrus.ErrorLevel}
+
+func (a *Agent) configureLog() {
+	if level, err := logrus.ParseLevel(a.cfg.LogLevel); err == nil {
+		a.opts.Log.SetLevel(level)
+	}
+	switch a.cfg.LogFormat {
+	case config.LogJSON:
+		present.LogJSON(a.opts.Log)
+	case config.LogText:
+		present.LogText(a.opts.Log)
+	case config.LogAuto:
+		present.LogAuto(a.opts.Log)
+	}
+}
+
+func (a *Agent) writeLog(e control.Event) {
+	fields := logrus.Fields{}
+	if e.PCE != "" {
+		fields["pce"] = e.PCE
+	}
+	if e.LSP != "" {
+		fields["lsp"] = e.LSP
+	}
+	a.opts.Log.WithFields(fields).Log(logLevels[e.Level], e.Text)
+}
+
+// record tells monitors, the LSP's history and the log. A bulk event is one
+// that a PCE or the kernel can cause without limit.
+func (a *Agent) record(e control.Event, bulk bool) {
+	e.Time, e.Text = time.Now(), present.Printable(e.Text)
+	if a.hub.Publish(e); e.LSP != "" {
+		a.history.Add(e)
+	}
+	if a.opts.Log.IsLevelEnabled(logLevels[e.Level]) {
+		a.logLimit.Log(e, bulk)
+	}
+}
+
+// say records an event about the daemon, or about one PCE's session.
+func (a *Agent) say(level control.Level, pce, text string) {
+	a.record(control.Event{Level: level, PCE: pce, Text: text}, false)
+}
+
+// recordBatch records what the last batch did.
+func (a *Agent) recordBatch() {
+	for _, n := range a.db.Notices() {
+		e := control.Event{Level: control.Info, PCE: n.PCE, LSP: n.LSP, Text: n.Text}
+		if n.Warning {
+			e.Level = control.Warning
+		}
+		a.record(e, n.PCE != "" || n.LSP != "")
+	}
+	for _, r := range a.rerouted {
+		if name := a.db.Name(pcep.PLSPID(r.ID)); name != "" {
+			a.record(control.Event{Level: control.Info, LSP: name, Text: fmt.Sprintf("resolved anew: %v", nexthops(r.Status))}, true)
+		}
+	}
+	a.rerouted = nil
+	a.logLimit.Flush(time.Now())
+}
+
+// Monitor implements control.Daemon.
+func (a *Agent) Monitor(ctx context.Context, filter control.Filter) (control.Feed, error) {
+	// An LSP may be one that is yet to come, but a wrong PCE would just be silence.
+	if _, err := query(ctx, a, func() (struct{}, error) {
+		if filter.PCE != "" && a.links[filter.PCE] == nil {
+			return struct{}{}, fmt.Errorf("PCE %q: %w", filter.PCE, lsp.ErrNotFound)
+		}
+		return struct{}{}, nil
+	}); err != nil {
+		return nil, err
+	}
+	return a.hub.Subscribe(filter), nil
+}
+
+// trace returns the hook that counts a session's messages, and shows them to monitors.
+func (l *link) trace(session control.Message) func(bool, []byte) {
+	return func(sent bool, b []byte) {
+		if l.counts.Message(session.Dialect, sent, b); l.agent.hub.Tapping() {
+			m := session
+			m.Sent, m.Bytes = sent, slices.Clone(b)
+			l.agent.hub.Publish(control.Event{Time: time.Now(), Level: control.Info, PCE: l.name, Message: &m})
+		}
+	}
+}
+
+// serveMetrics brings the listener in line with the configuration. Forwarding
+// does not depend on it, so a failure is a problem to show and to retry.
+func (a *Agent) serveMetrics() {
+	want := a.cfg.Metrics
+	if a.served == want && a.metricsProblem == "" {
+		return
+	}
+	a.closeMetrics()
+	before := a.metricsProblem
+	if a.served, a.metricsProblem = want, ""; !want.Listen.IsValid() {
+		return
+	}
+	listener, err := pcep.ListenConfig{Interface: want.Interface}.Listen(context.Background(), want.Listen)
+	if err == nil {
+		a.stopMetrics = a.counts.Serve(listener, a.metricsState)
+		a.say(control.Info, "", fmt.Sprintf("metrics are at http://%v/metrics", want.Listen))
+	} else if a.metricsProblem = "no metrics: " + err.Error(); a.metricsProblem != before {
+		a.say(control.Error, "", a.metricsProblem+"; retrying every minute")
+	}
+}
+
+func (a *Agent) closeMetrics() {
+	if a.stopMetrics != nil {
+		a.stopMetrics()
+		a.stopMetrics = nil
+	}
+}
+
+func (a *Agent) metricsState(ctx context.Context) (metrics.State, error) {
+	return query(ctx, a, func() (metrics.State, error) {
+		s := metrics.State{Status: a.status(), PCEs: a.pceViews(), Expiry: map[string]time.Time{}}
+		for _, p := range a.cfg.PCEs {
+			if p.TLS != nil {
+				s.Expiry[p.Name] = p.TLS.Certificate().NotAfter
+			}
+		}
+		return s, nil
+	})
+}

@@ -1,0 +1,73 @@
+package control
+
+import (
+	"encoding/json"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// Level is the severity of an Event.
+type Level string
+
+// The levels.
+const (
+	Info    Level = "info"
+	Warning Level = "warning"
+	Error   Level = "error"
+)
+
+// Event is something that happened. It has Text or a Message.
+type Event struct {
+	Time    time.Time `json:"time"`
+	Level   Level     `json:"level"`
+	PCE     string    `json:"pce,omitempty"`
+	LSP     string    `json:"lsp,omitempty"`
+	Text    string    `json:"text,omitempty"`
+	Count   int       `json:"count,omitempty"` // in a history, if it happened more than once in a row
+	Lost    int       `json:"lost,omitempty"`  // in a stream, how many events are missing here
+	Message *Message  `json:"message,omitempty"`
+}
+
+// Message is a PCEP message as it was on the wire, less any TLS.
+type Message struct {
+	Sent    bool           `json:"sent"`
+	Local   netip.AddrPort `json:"local"`
+	Remote  netip.AddrPort `json:"remote"`
+	Dialect pcep.Dialect   `json:"dialect"`
+	Bytes   []byte         `json:"bytes"`
+}
+
+// Filter says which events a monitor wants. Empty names match all.
+type Filter struct {
+	PCE, LSP string
+	Messages bool
+}
+
+// Feed is a monitor's supply of events.
+type Feed interface {
+	// Ready signals that Take has something.
+	Ready() <-chan struct{}
+	Take() []Event
+	Close()
+}
+
+// stream writes an event to a line until the client goes.
+func stream(w http.ResponseWriter, r *http.Request, feed Feed) {
+	defer feed.Close()
+	w.Header().Set("Content-Type", "application/x-ndjson")
+	for encoder := json.NewEncoder(w); http.NewResponseController(w).Flush() == nil; {
+		select {
+		case <-r.Context().Done():
+			return
+		case <-feed.Ready():
+		}
+		for _, e := range feed.Take() {
+			if encoder.Encode(e) != nil {
+				return
+			}
+		}
+	}
+}
