@@ -13,15 +13,24 @@ import (
 	"github.com/vishvananda/netns"
 )
 
-// NS is a namespace with MPLS and forwarding turned on.
+// NS is a network namespace.
 type NS struct {
 	t      testing.TB
 	handle netns.NsHandle
 }
 
-// New skips the test unless PCCD_TEST_KERNEL is set, and then fails it if the
-// kernel will not do.
+// New is Bare with MPLS and forwarding turned on.
 func New(t testing.TB) *NS {
+	t.Helper()
+	ns := Bare(t)
+	ns.Sysctl("mpls/platform_labels=100000", "mpls/conf/lo/input=1", "ipv4/ip_forward=1", "ipv6/conf/all/forwarding=1",
+		"ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=0", "ipv6/conf/default/accept_dad=0")
+	return ns
+}
+
+// Bare makes a namespace with only lo up. It skips the test unless
+// PCCD_TEST_KERNEL is set, and then fails it if the kernel will not do.
+func Bare(t testing.TB) *NS {
 	t.Helper()
 	if os.Getenv("PCCD_TEST_KERNEL") == "" {
 		t.Skip("needs root and a kernel with MPLS; 'make test' provides them")
@@ -32,8 +41,6 @@ func New(t testing.TB) *NS {
 		return err
 	}))
 	t.Cleanup(func() { _ = ns.handle.Close() })
-	ns.Sysctl("mpls/platform_labels=100000", "mpls/conf/lo/input=1", "ipv4/ip_forward=1", "ipv6/conf/all/forwarding=1",
-		"ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=0", "ipv6/conf/default/accept_dad=0")
 	ns.IP("link set lo up")
 	return ns
 }
@@ -113,11 +120,14 @@ func (ns *NS) ip(flags, lines []string) string {
 	return string(out)
 }
 
+// Path is a file that stands for the namespace, as ip(8) takes after "netns".
+func (ns *NS) Path() string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), int(ns.handle)) }
+
 // Connect joins two namespaces with a link of one name. The ends have the
 // addresses 10.0.N.HOST/24, 2001:db8:N::HOST/64 and fe80::HOST.
 func Connect(name string, subnet int, a *NS, aHost int, b *NS, bHost int) {
 	a.t.Helper()
-	a.IP(fmt.Sprintf("link add %s type veth peer name %s netns /proc/%d/fd/%d", name, name, os.Getpid(), int(b.handle)))
+	a.IP(fmt.Sprintf("link add %s type veth peer name %s netns %s", name, name, b.Path()))
 	for ns, host := range map[*NS]int{a: aHost, b: bHost} {
 		ns.IP(
 			fmt.Sprintf("address add 10.0.%d.%d/24 dev %s", subnet, host, name),
