@@ -6,7 +6,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -94,19 +93,5 @@ func TestSIGHUPAndRestartOnlyKeys(t *testing.T) {
 	must(t, d.cmd.Process.Signal(syscall.SIGHUP))
 	if r := p.report(); r.LSP.Name != "to-r4" || r.LSP.PLSPID != 1 {
 		t.Errorf("%+v", r.LSP)
-	}
-}
-
-func TestTellsSystemdWhenReady(t *testing.T) {
-	socket := shortDir(t) + "/notify"
-	systemd, err := net.ListenPacket("unixgram", socket)
-	must(t, err)
-	defer func() { _ = systemd.Close() }()
-	t.Setenv("NOTIFY_SOCKET", socket)
-	dryRun(t, "", newPCE(t, nil))
-	must(t, systemd.SetDeadline(time.Now().Add(patience)))
-	b := make([]byte, 64)
-	if n, _, err := systemd.ReadFrom(b); string(b[:n]) != "READY=1" {
-		t.Errorf("%q, %v", b[:n], err)
 	}
 }

@@ -35,7 +35,7 @@ func TestPola(t *testing.T) {
 			t.Log(log.String())
 		}
 	})
-	// The settings that docs/peers.md gives for Pola.
+	// The settings that docs/controllers.md gives for Pola.
 	d := newDaemon(t, nil, fmt.Sprintf(`
 dataplane: {driver: dry-run}
 pces: [{address: 127.0.0.1, port: %d, source-address: 127.0.0.2, path-requests: never, send: {srp-in-errors: false}}]

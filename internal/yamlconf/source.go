@@ -132,6 +132,9 @@ func (d *Document) quote(n *yaml.Node) string {
 	if secretKey.MatchString(n.Value) || n.Line > 0 && n.Line <= len(lines) && secretKey.Match(lines[n.Line-1]) {
 		return hidden
 	}
+	if strings.Contains(n.Value, "\u00a0") {
+		return fmt.Sprintf("%.100q, which has a no-break space where a plain one belongs", n.Value)
+	}
 	return fmt.Sprintf("%.100q", n.Value)
 }
 

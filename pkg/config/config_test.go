@@ -39,10 +39,15 @@ func readReference(t testing.TB) string {
 	return string(b)
 }
 
+// uncommented turns on the keys that the reference leaves off so that it can be checked anywhere.
+func uncommented(reference string) string {
+	_, text, _ := strings.Cut(reference, "\n\n")
+	return regexp.MustCompile(`(?m)^( *)# ( *[a-z0-9-]+:( |$))`).ReplaceAllString("\n"+text, "$1$2")
+}
+
 func TestReferenceHasEveryKey(t *testing.T) {
-	// The keys that name files are commented out, so that the file can be checked anywhere.
-	text := regexp.MustCompile(`(?m)^( *)# ( *[a-z0-9-]+:( |$))`).ReplaceAllString(readReference(t), "$1$2")
-	parse(t, strings.NewReplacer("tcp-md5-key:", "#", "yaml-language-server", "#").Replace(text))
+	text := uncommented(readReference(t))
+	parse(t, strings.Replace(text, "tcp-md5-key:", "#", 1))
 	var walk func(reflect.Type)
 	walk = func(typ reflect.Type) {
 		if typ.Kind() == reflect.Slice || typ.Kind() == reflect.Pointer {

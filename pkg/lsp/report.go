@@ -173,6 +173,11 @@ func (p *pce) render(st statement, request *pcep.SRP) pcep.Report {
 	if r.Vendor = st.extensions.Vendor; !creator {
 		r.Vendor, object.Color = nil, 0
 	}
+	if p.cfg.Send.CiscoColor && r.Vendor == nil {
+		if policy := st.extensions.SRPolicy(st.object.Color); policy.Color != 0 {
+			r.Vendor = []pcep.VendorInformation{policy.CiscoObject()}
+		}
+	}
 	for _, a := range st.extensions.Associations {
 		if p.cfg.Send.Associations && (creator || slices.Contains(s.Peer.AssociationTypes, a.Type)) {
 			r.Associations = append(r.Associations, a)

@@ -65,7 +65,8 @@ func (db *DB) update(p *pce, r *pcep.LSPRequest) {
 		db.refuse(a, unknownID(a.id))
 	case !held:
 		db.refuse(a, pcep.Errorf(pcep.CodeNotDelegated, "%s is not delegated to this PCE", l.Name))
-	case !r.LSP.Delegate:
+	// Nokia documents that an overloaded PCE returns delegations with D set.
+	case !r.LSP.Delegate, s.overloaded && r.Err == nil && (len(r.Paths) == 0 || len(r.Paths[0].ERO) == 0):
 		db.returned(p, l)
 		a.settle(successful)
 	default:
@@ -151,7 +152,8 @@ func checkERO(p *pce, ero pcep.ERO, setup pcep.SetupType) *pcep.Error {
 func checkExtensions(x pcep.Extensions) *pcep.Error {
 	policies := 0
 	for _, a := range x.Associations {
-		if a.Type != pcep.AssociationSRPolicy && a.Type != pcep.AssociationJuniperSRPolicy {
+		// A policy association names a vendor's template. There is none here, but the path can do without.
+		if a.Type != pcep.AssociationSRPolicy && a.Type != pcep.AssociationJuniperSRPolicy && a.Type != pcep.AssociationPolicy {
 			return pcep.Errorf(pcep.CodeAssociationType, "association type %d is not supported", a.Type)
 		}
 		if a.Type == pcep.AssociationSRPolicy && !a.Remove {

@@ -12,6 +12,12 @@ type Color uint32
 // (RFC 9862 section 4.5.4).
 const DefaultPreference = 100
 
+// AssociationPolicy is the Policy Association (RFC 9005).
+const AssociationPolicy AssociationType = 3
+
+// The TLVs of Cisco's vendor object.
+const ciscoColor, ciscoPreference = 1, 3
+
 // SRPolicy names an SR Policy and ranks one of its candidate paths.
 type SRPolicy struct {
 	Color      Color
@@ -23,7 +29,6 @@ type SRPolicy struct {
 // else in Juniper's, else in the LSP object, else in Cisco's vendor object.
 func (x Extensions) SRPolicy(lspColor Color) SRPolicy {
 	p := SRPolicy{Preference: DefaultPreference}
-	const ciscoColor, ciscoPreference = 1, 3
 	// Least trusted first, so that later sources overwrite.
 	for _, v := range x.Vendor {
 		if v.Enterprise == EnterpriseCisco {
@@ -91,4 +96,12 @@ func (p SRPolicy) Association(headEnd netip.Addr, id CandidatePathID) Associatio
 		{tlvCandidatePathID, path.buf},
 		{tlvPreference, be.AppendUint32(nil, p.Preference)},
 	}}
+}
+
+// CiscoObject returns the color and the preference as Cisco's PCE reads them.
+func (p SRPolicy) CiscoObject() VendorInformation {
+	var data encoder
+	data.tlv(ciscoColor, func() { data.u32(uint32(p.Color)) })
+	data.tlv(ciscoPreference, func() { data.u32(p.Preference) })
+	return VendorInformation{Enterprise: EnterpriseCisco, Data: data.buf}
 }

@@ -1,0 +1,85 @@
+package test
+
+import (
+	"encoding/json"
+	"fmt"
+	"net"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/pccd/pccd/internal/doctor"
+	"github.com/pccd/pccd/internal/netnstest"
+)
+
+// examine returns what is not ok.
+func (d *daemon) examine() (problems []doctor.Finding, failed bool) {
+	out, err := d.run("doctor", "--json")
+	var all []doctor.Finding
+	must(d.t, json.NewDecoder(strings.NewReader(out)).Decode(&all))
+	for _, f := range all {
+		if f.Result != doctor.OK {
+			problems = append(problems, f)
+		}
+	}
+	return problems, err != nil
+}
+
+func TestDoctorProbesWithoutASession(t *testing.T) {
+	k := newPKI(t)
+	k.issue("rogue", "rogue-ca", nil)
+	plain, secured := fmt.Sprint("127.0.0.1:", freePort(t)), fmt.Sprint("127.0.0.1:", freePort(t))
+	peers := []*securePCE{startSecurePCE(t, nil, plain, ""), startSecurePCE(t, nil, secured, k.tls("pce", "ca-file: @ca.crt"))}
+	other, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	defer func() { _ = other.Close() }()
+	go func() {
+		if conn, err := other.Accept(); err == nil {
+			_, _ = conn.Write([]byte("SSH-2.0\r\n"))
+			_ = conn.Close()
+		}
+	}()
+	for file, want := range map[string]string{
+		securedFile(plain, ""):                                   "",
+		securedFile(secured, k.tls("pccd", "ca-file: @ca.crt")):  "",
+		securedFile(secured, k.tls("rogue", "ca-file: @ca.crt")): "check that it trusts our certificate",
+		securedFile("127.0.0.1:1", ""):                           "check that the PCE is running and listens there",
+		securedFile(plain, "interface: nowhere0"):                "no interface or VRF named nowhere0",
+		securedFile(other.Addr().String(), ""):                   "check that the port is PCEP's",
+		securedFile(plain, "prot: 1"):                            `did you mean "port"?`,
+	} {
+		if problems, failed := newDaemon(t, nil, file).examine(); failed != (want != "") || !strings.Contains(fmt.Sprint(problems), want) {
+			t.Errorf("%s%+v", file, problems)
+		}
+	}
+	if log := peers[0].log.String() + peers[1].log.String(); strings.Contains(log, "session up") {
+		t.Error(log)
+	}
+}
+
+// The fixes are run as printed, and must leave nothing to fix.
+func TestKernelDoctor(t *testing.T) {
+	ns := netnstest.New(t)
+	netnstest.Connect("core.7", 12, ns, 1, netnstest.New(t), 2)
+	ns.Sysctl("mpls/platform_labels=100", "mpls/conf/core.7/input=0", "ipv4/ip_forward=0", "ipv6/conf/all/forwarding=0", "ipv4/conf/all/rp_filter=1")
+	startSecurePCE(t, ns, "127.0.0.1:4189", "")
+	d := newDaemon(t, ns, `pces: [{address: 127.0.0.1}]
+dataplane: {srgb: 16000-23999, segments: [{label: 16002, via: 10.0.12.2}]}
+lsps: [{name: x, endpoint: 192.0.2.4, path: [16002, 16003, 16004], steer: ["2001:db8:100::/48"]}]`)
+	problems, _ := d.examine()
+	fixed := ""
+	for _, f := range problems {
+		if command, _, _ := strings.Cut(f.Fix, " ("); f.Check != "daemon" {
+			fixed += command + "\n"
+			ns.Do(exec.Command("sh", "-c", command).Run)
+		}
+	}
+	if problems, failed := d.examine(); strings.Count(fixed, "\n") != 6 || len(problems) != 1 || failed {
+		t.Fatalf("after:\n%s%+v", fixed, problems)
+	}
+	d.start().awaitSessions(1)
+	ns.IP("link set core.7 mtu 1508")
+	if problems, _ := d.examine(); len(problems) != 1 || !strings.HasPrefix(problems[0].Fix, "ip link set core.7 mtu 1512 ") {
+		t.Errorf("%+v", problems)
+	}
+}
