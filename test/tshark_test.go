@@ -80,10 +80,12 @@ func dissect(t *testing.T, stream string) (messages [][]string) {
 	must(t, xml.Unmarshal(out, &pdml))
 	for _, packet := range pdml.Fields {
 		fields := packet.flatten(nil)
-		for _, field := range fields {
+		for i, field := range fields {
 			// tshark 4.0 reads the 16-byte Extended Tunnel ID of RFC 8231 figure 13
 			// as an integer, and blames the packet.
 			ownFault := slices.Contains(fields, "tlv.type=19") && strings.HasSuffix(field, "an unsigned integer with length 16")
+			// It also reads on past the end of an OP-CONF-ASSOC-RANGE TLV.
+			ownFault = ownFault || i >= 4 && strings.HasPrefix(fields[i-4], "op_conf_assoc_range.range=")
 			if strings.HasPrefix(field, "_ws.expert.message=") && !ownFault {
 				t.Errorf("message %d: %s in %v", len(messages)+1, field, fields[slices.Index(fields, "pcep="):])
 			}

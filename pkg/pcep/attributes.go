@@ -2,7 +2,7 @@ package pcep
 
 import "slices"
 
-// Attributes is the attribute-list of RFC 5440 section 6.5, with the XRO.
+// Attributes is the attribute-list of RFC 5440 section 6.5, with the XRO and OF.
 type Attributes struct {
 	LSPA              *LSPA
 	Bandwidth         *Bandwidth // Object-Type 1: requested
@@ -10,6 +10,7 @@ type Attributes struct {
 	Metrics           []Metric
 	IRO               *IRO
 	XRO               *XRO
+	OF                *OF
 }
 
 // LSPA is the LSPA object (RFC 5440 section 7.11).
@@ -41,11 +42,15 @@ type MetricType uint8
 
 // Metric types, from the IANA registry.
 const (
-	MetricIGP      MetricType = 1
-	MetricTE       MetricType = 2
-	MetricHops     MetricType = 3
-	MetricSIDDepth MetricType = 11
-	MetricDelay    MetricType = 12
+	MetricIGP                  MetricType = 1
+	MetricTE                   MetricType = 2
+	MetricHops                 MetricType = 3
+	MetricBandwidthConsumption MetricType = 4 // this and the next three describe an SVEC's set
+	MetricMostLoadedLink       MetricType = 5
+	MetricCumulativeIGP        MetricType = 6
+	MetricCumulativeTE         MetricType = 7
+	MetricSIDDepth             MetricType = 11
+	MetricDelay                MetricType = 12
 )
 
 // IRO is the Include Route Object (RFC 5440 section 7.12).
@@ -91,6 +96,9 @@ func (d *decoder) attribute(a *Attributes, o RawObject) bool {
 	case classXRO:
 		b, rest := d.fixed(o, 4)
 		a.XRO = &XRO{o.ObjectFlags, b[3]&1 != 0, d.subobjects(rest, classXRO)}
+	case classOF:
+		b, rest := d.fixed(o, 4)
+		a.OF = &OF{o.ObjectFlags, Objective(be.Uint16(b)), d.tlvs(rest, nil)}
 	default:
 		return false
 	}
@@ -98,6 +106,12 @@ func (d *decoder) attribute(a *Attributes, o RawObject) bool {
 }
 
 func (e *encoder) attributes(a Attributes) {
+	if f := a.OF; f != nil {
+		e.object(classOF, 1, f.ObjectFlags, func() {
+			e.u32(uint32(f.Code) << 16)
+			e.rawTLVs(f.Unknown)
+		})
+	}
 	if l := a.LSPA; l != nil {
 		e.object(classLSPA, 1, l.ObjectFlags, func() {
 			e.u32(l.ExcludeAny)

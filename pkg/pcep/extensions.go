@@ -23,6 +23,9 @@ type Association struct {
 // AssociationType is the type of an association group.
 type AssociationType uint16
 
+// AssociationDisjoint is the type of a [DisjointGroup].
+const AssociationDisjoint AssociationType = 2
+
 // The association types that carry an SR Policy.
 const (
 	AssociationSRPolicy        AssociationType = 6     // RFC 9862

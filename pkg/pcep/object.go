@@ -27,6 +27,8 @@ const (
 	classLoadBalancing = 14
 	classClose         = 15
 	classXRO           = 17
+	classOF            = 21
+	classGC            = 24
 	classLSP           = 32
 	classSRP           = 33
 	classVendor        = 34
@@ -38,7 +40,8 @@ func (d Dialect) lastType(class uint8) uint8 {
 	switch {
 	case class == classEndPoints, class == classBandwidth, class == classAssociation:
 		return 2
-	case class >= classOpen && class <= classClose, class == classXRO, class == classLSP, class == classVendor:
+	case class >= classOpen && class <= classClose, class == classXRO, class == classOF, class == classGC,
+		class == classLSP, class == classVendor:
 		return 1
 	case class == classSRP && d == RFC:
 		return 1

@@ -8,18 +8,20 @@ type Open struct {
 	DeadTimer uint8 // seconds
 	SID       uint8
 
-	Stateful         bool // STATEFUL-PCE-CAPABILITY is present
-	Flags            StatefulFlags
-	DBVersion        DBVersion
-	SpeakerID        string
-	SetupTypes       []SetupType   // PATH-SETUP-TYPE-CAPABILITY
-	SR               *SRCapability // its sub-TLV
-	SetupTypeTLVs    []TLV         // its unknown sub-TLVs
-	LegacySR         *SRCapability // the same at the top level (RFC 8664 appendix A)
-	AssociationTypes []AssociationType
-	SRPolicy         *uint32 // the flags of SRPOLICY-CAPABILITY (RFC 9862 section 5.1)
-	Cleanup          *uint32 // LSP-CLEANUP in seconds; draft dialect only
-	Unknown          []TLV
+	Stateful          bool // STATEFUL-PCE-CAPABILITY is present
+	Flags             StatefulFlags
+	DBVersion         DBVersion
+	SpeakerID         string
+	SetupTypes        []SetupType   // PATH-SETUP-TYPE-CAPABILITY
+	SR                *SRCapability // its sub-TLV
+	SetupTypeTLVs     []TLV         // its unknown sub-TLVs
+	LegacySR          *SRCapability // the same at the top level (RFC 8664 appendix A)
+	AssociationTypes  []AssociationType
+	AssociationRanges []AssociationRange
+	Objectives        []Objective // OF-List
+	SRPolicy          *uint32     // the flags of SRPOLICY-CAPABILITY (RFC 9862 section 5.1)
+	Cleanup           *uint32     // LSP-CLEANUP in seconds; draft dialect only
+	Unknown           []TLV
 
 	UnknownObjects []RawObject
 }
@@ -130,15 +132,27 @@ func (d *decoder) openTLV(m *Open, t TLV) bool {
 			d.setupTypes(m, t.Value)
 		}
 	case tlvAssociationTypes:
-		for b := t.Value; len(b) >= 2; b = b[2:] {
-			m.AssociationTypes = append(m.AssociationTypes, AssociationType(be.Uint16(b)))
-		}
+		d.once(t, m.AssociationTypes != nil)
+		m.AssociationTypes = u16List[AssociationType](t.Value)
+	case tlvAssociationRange:
+		d.once(t, m.AssociationRanges != nil)
+		m.AssociationRanges = d.associationRanges(t)
+	case tlvObjectives:
+		d.once(t, m.Objectives != nil)
+		m.Objectives = u16List[Objective](t.Value)
 	case tlvSRPolicy:
 		m.SRPolicy = new(d.u32(t))
 	default:
 		return false
 	}
 	return true
+}
+
+// once refuses a repeated TLV (RFC 5541 section 2.2, RFC 8697 sections 4.1.1 and 5.1).
+func (d *decoder) once(t TLV, seen bool) {
+	if seen {
+		d.fail(CodeInvalidOpen, "the OPEN object has TLV %d twice", t.Type)
+	}
 }
 
 const badSetupTypes = "the PATH-SETUP-TYPE-CAPABILITY TLV is empty or shorter than its list"
@@ -190,6 +204,9 @@ func (e *encoder) open(m *Open) {
 			e.tlv(tlvDraftCleanup, func() { e.u32(*m.Cleanup) })
 		}
 		e.rawTLVs(m.Unknown)
+		if e.dialect == RFC {
+			e.associationRanges(m.AssociationRanges) // last, since Wireshark loses its place after it
+		}
 	})
 }
 
@@ -210,13 +227,8 @@ func (e *encoder) openTLVs(m *Open) {
 		})
 	}
 	e.srCapability(m.LegacySR)
-	if len(m.AssociationTypes) > 0 {
-		e.tlv(tlvAssociationTypes, func() {
-			for _, t := range m.AssociationTypes {
-				e.u16(uint16(t))
-			}
-		})
-	}
+	u16ListTLV(e, tlvAssociationTypes, m.AssociationTypes)
+	u16ListTLV(e, tlvObjectives, m.Objectives)
 	if m.SRPolicy != nil {
 		e.tlv(tlvSRPolicy, func() { e.u32(*m.SRPolicy) })
 	}

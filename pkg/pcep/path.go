@@ -85,7 +85,7 @@ func (e *encoder) path(p Path) {
 	if e.dialect == Draft {
 		e.attributes(Attributes{LSPA: p.LSPA, Bandwidth: p.Bandwidth, ExistingBandwidth: p.ExistingBandwidth})
 		e.rro(p.RRO)
-		e.attributes(Attributes{Metrics: p.Metrics, IRO: p.IRO, XRO: p.XRO})
+		e.attributes(Attributes{OF: p.OF, Metrics: p.Metrics, IRO: p.IRO, XRO: p.XRO})
 		return
 	}
 	e.attributes(p.Actual)

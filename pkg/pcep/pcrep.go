@@ -8,6 +8,7 @@ import (
 // PCRep is the Path Computation Reply message (RFC 5440 section 6.5).
 type PCRep struct {
 	Replies []PathReply
+	SVECs   []SVEC // with the objective and metrics of a set (RFC 5541 section 3.2)
 }
 
 // PathReply is one response of a PCRep.
@@ -39,6 +40,14 @@ const (
 	NoPathUnknownSource
 )
 
+// The flags of RFC 5557 and RFC 8800, where the IANA registry has them.
+const (
+	NoPathNoMigration         NoPathVector = 1 << (31 - 26)
+	NoPathNoGCOSolution       NoPathVector = 1 << (31 - 25)
+	NoPathNotDisjoint         NoPathVector = 1 << (31 - 11)
+	NoPathDisjointUnsupported NoPathVector = 1 << (31 - 10)
+)
+
 // Reason says in words why a reply has no path.
 func (r *PathReply) Reason() string {
 	if r.NoPath == nil {
@@ -46,7 +55,8 @@ func (r *PathReply) Reason() string {
 	}
 	n := r.NoPath
 	listed := n.Constraints && n.Nature == 0
-	other := n.Vector &^ (NoPathUnavailable | NoPathUnknownDestination | NoPathUnknownSource)
+	other := n.Vector &^ (NoPathUnavailable | NoPathUnknownDestination | NoPathUnknownSource |
+		NoPathNoMigration | NoPathNoGCOSolution | NoPathNotDisjoint | NoPathDisjointUnsupported)
 	var reasons []string
 	for _, c := range []struct {
 		holds bool
@@ -57,6 +67,10 @@ func (r *PathReply) Reason() string {
 		{n.Vector&NoPathUnavailable != 0, "PCE currently unavailable"},
 		{n.Vector&NoPathUnknownDestination != 0, "unknown destination"},
 		{n.Vector&NoPathUnknownSource != 0, "unknown source"},
+		{n.Vector&NoPathNoGCOSolution != 0, "no set of paths meets all the constraints together"},
+		{n.Vector&NoPathNoMigration != 0, "no order of moves reaches the new paths without overbooking a link or breaking an LSP that needs make-before-break"},
+		{n.Vector&NoPathNotDisjoint != 0, "no disjoint path found"},
+		{n.Vector&NoPathDisjointUnsupported != 0, "the PCE cannot compute the requested disjointness"},
 		{other != 0, fmt.Sprintf("NO-PATH-VECTOR %#x", uint32(other))},
 		{listed && r.Bandwidth != nil, "bandwidth not available"},
 		{listed && len(r.Metrics) > 0, "metric bound not met"},
@@ -76,9 +90,13 @@ func (r *PathReply) Reason() string {
 
 func (d *decoder) pcRep(objects []RawObject) Message {
 	m := &PCRep{}
+	var list svecList
 	for _, group := range d.groups(objects, startsAtRP) {
 		var r PathReply
 		for _, o := range group {
+			if list.take(d, o) {
+				continue
+			}
 			switch d.class(o) {
 			case classRP:
 				r.RP = d.rp(d.needP(o))
@@ -104,6 +122,7 @@ func (d *decoder) pcRep(objects []RawObject) Message {
 		r.Err = d.done()
 		m.Replies = append(m.Replies, r)
 	}
+	m.SVECs = list.svecs
 	return m
 }
 
@@ -120,22 +139,22 @@ func (d *decoder) noPath(o RawObject) *NoPath {
 }
 
 func (m *PCRep) encode(p *packer) {
-	for _, r := range m.Replies {
-		p.request(typePCRep, func() {
-			p.rp(r.RP, true)
-			p.lsp(r.LSP, typePCRep)
-			if n := r.NoPath; n != nil {
-				p.object(classNoPath, 1, ObjectFlags{}, func() {
-					p.bytes(n.Nature, bit[uint8](n.Constraints, 0x80), 0, 0)
-					p.u32TLV(tlvNoPathVector, uint32(n.Vector))
-					p.rawTLVs(n.Unknown)
-				})
-			}
-			p.attributes(r.Attributes)
-			for _, path := range r.Paths {
-				p.path(path)
-			}
-			p.extensions(r.Extensions)
-		})
-	}
+	p.synchronized(typePCRep, m.SVECs, len(m.Replies), func(i int) {
+		r := &m.Replies[i]
+		p.rp(r.RP, true)
+		p.lsp(r.LSP, typePCRep)
+		if n := r.NoPath; n != nil {
+			p.object(classNoPath, 1, ObjectFlags{}, func() {
+				p.bytes(n.Nature, bit[uint8](n.Constraints, 0x80), 0, 0)
+				p.u32TLV(tlvNoPathVector, uint32(n.Vector))
+				p.rawTLVs(n.Unknown)
+			})
+		}
+		p.extensions(Extensions{Associations: r.Associations}) // RFC 8697 section 6.3.3
+		p.attributes(r.Attributes)
+		for _, path := range r.Paths {
+			p.path(path)
+		}
+		p.extensions(Extensions{Vendor: r.Vendor, Unknown: r.Unknown})
+	})
 }

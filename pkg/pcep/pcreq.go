@@ -29,29 +29,26 @@ type RP struct {
 	Flags     RPFlags
 	SetupType SetupType
 	Unknown   []TLV
+	Order     *Order // in a reply
 }
 
 // RPFlags are the flags of an RP object.
 type RPFlags uint32
 
-// The flags of RFC 5440 section 7.4.1.
+// The flags of RFC 5440 section 7.4.1, RFC 5541 section 3.3 and RFC 5557 section 5.3.
 const (
-	RPPriorityMask  RPFlags = 0x07
-	RPReoptimize    RPFlags = 0x08
-	RPBidirectional RPFlags = 0x10
-	RPLoose         RPFlags = 0x20
+	RPPriorityMask    RPFlags = 0x07
+	RPReoptimize      RPFlags = 0x08
+	RPBidirectional   RPFlags = 0x10
+	RPLoose           RPFlags = 0x20
+	RPSupplyOF        RPFlags = 0x80
+	RPOrder           RPFlags = 0x200 // D
+	RPMakeBeforeBreak RPFlags = 0x400 // M; only with RPReoptimize
 )
 
 // EndPoints is the END-POINTS object (RFC 5440 section 7.6).
 type EndPoints struct {
 	Source, Destination netip.Addr
-}
-
-// SVEC is the SVEC object (RFC 5440 section 7.13).
-type SVEC struct {
-	ObjectFlags
-	Flags    uint32 // L = 1, N = 2, S = 4
-	Requests []RequestID
 }
 
 // LoadBalancing is the LOAD-BALANCING object (RFC 5440 section 7.16).
@@ -65,12 +62,14 @@ func startsAtRP(class uint8, seen *classSet) bool { return class == classRP && s
 
 func (d *decoder) pcReq(objects []RawObject) Message {
 	m := &PCReq{}
+	var list svecList
 	for _, group := range d.groups(objects, startsAtRP) {
 		var r PathRequest
 		for _, o := range group {
+			if list.take(d, o) {
+				continue
+			}
 			switch d.class(o) {
-			case classSVEC:
-				m.SVECs = append(m.SVECs, d.svec(o))
 			case classRP:
 				r.RP = d.rp(d.needP(o))
 			case classEndPoints:
@@ -94,6 +93,7 @@ func (d *decoder) pcReq(objects []RawObject) Message {
 		r.Err = d.done()
 		m.Requests = append(m.Requests, r)
 	}
+	m.SVECs = list.svecs
 	return m
 }
 
@@ -119,7 +119,16 @@ func (d *decoder) needP(o RawObject) RawObject {
 func (d *decoder) rp(o RawObject) *RP {
 	b, rest := d.fixed(o, 8)
 	rp := &RP{Flags: RPFlags(be.Uint32(b)), ID: RequestID(be.Uint32(b[4:]))}
-	rp.SetupType, rp.Unknown = d.setupTypeTLVs(rest)
+	var others []TLV
+	rp.SetupType, others = d.setupTypeTLVs(rest)
+	for _, t := range others {
+		if t.Type != tlvOrder {
+			rp.Unknown = append(rp.Unknown, t)
+		} else if rp.Order == nil {
+			v := d.value(t, 8)
+			rp.Order = &Order{Delete: be.Uint32(v), Setup: be.Uint32(v[4:])}
+		}
+	}
 	return rp
 }
 
@@ -129,37 +138,9 @@ func (d *decoder) endPoints(o RawObject) *EndPoints {
 	return &EndPoints{Source: addrFrom(b[:n]), Destination: addrFrom(b[n:])}
 }
 
-func (d *decoder) svec(o RawObject) SVEC {
-	b, rest := d.fixed(o, 4)
-	s := SVEC{ObjectFlags: o.ObjectFlags, Flags: be.Uint32(b) & 0xffffff}
-	for ; len(rest) >= 4; rest = rest[4:] {
-		s.Requests = append(s.Requests, RequestID(be.Uint32(rest)))
-	}
-	return s
-}
-
 func (m *PCReq) encode(p *packer) {
 	p.shared = false
-	for i := range m.Requests {
-		p.request(typePCReq, func() {
-			// Synchronized requests may span messages (section 7.13.3).
-			if i == 0 {
-				p.svecs(m.SVECs)
-			}
-			p.pathRequest(&m.Requests[i])
-		})
-	}
-}
-
-func (e *encoder) svecs(list []SVEC) {
-	for _, s := range list {
-		e.object(classSVEC, 1, s.ObjectFlags, func() {
-			e.u32(s.Flags)
-			for _, id := range s.Requests {
-				e.u32(uint32(id))
-			}
-		})
-	}
+	p.synchronized(typePCReq, m.SVECs, len(m.Requests), func(i int) { p.pathRequest(&m.Requests[i]) })
 }
 
 func (e *encoder) pathRequest(r *PathRequest) {
@@ -167,6 +148,8 @@ func (e *encoder) pathRequest(r *PathRequest) {
 	e.endPoints(r.EndPoints, true)
 	e.lsp(r.LSP, typePCReq)
 	e.attributes(Attributes{LSPA: r.LSPA, Bandwidth: r.Bandwidth, Metrics: r.Metrics})
+	e.attributes(Attributes{OF: r.OF})
+	e.extensions(Extensions{Associations: r.Associations}) // RFC 8697 section 6.3.2
 	e.rro(r.RRO)
 	e.attributes(Attributes{ExistingBandwidth: r.ExistingBandwidth, IRO: r.IRO})
 	if lb := r.LoadBalancing; lb != nil {
@@ -176,7 +159,7 @@ func (e *encoder) pathRequest(r *PathRequest) {
 		})
 	}
 	e.attributes(Attributes{XRO: r.XRO})
-	e.extensions(r.Extensions)
+	e.extensions(Extensions{Vendor: r.Vendor, Unknown: r.Unknown})
 }
 
 func (e *encoder) rp(rp *RP, processing bool) {
@@ -187,6 +170,12 @@ func (e *encoder) rp(rp *RP, processing bool) {
 		e.u32(uint32(rp.Flags))
 		e.u32(uint32(rp.ID))
 		e.u32TLV(tlvSetupType, uint32(rp.SetupType))
+		if o := rp.Order; o != nil {
+			e.tlv(tlvOrder, func() {
+				e.u32(o.Delete)
+				e.u32(o.Setup)
+			})
+		}
 		e.rawTLVs(rp.Unknown)
 	})
 }

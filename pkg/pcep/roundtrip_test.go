@@ -110,6 +110,7 @@ func (g gen) attributes() Attributes {
 	a.LSPA = maybe(g, func() LSPA { return LSPA{g.flags(), g.u32(), g.u32(), g.u32(), g.u8(), g.u8(), g.u8(), g.tlvs()} })
 	a.IRO = maybe(g, func() IRO { return IRO{g.flags(), g.hops()} })
 	a.XRO = maybe(g, func() XRO { return XRO{g.flags(), g.flag(), g.hops()} })
+	a.OF = maybe(g, func() OF { return OF{g.flags(), Objective(g.u16()), g.tlvs()} })
 	return a
 }
 
@@ -140,7 +141,15 @@ func (g gen) srp() SRP {
 	return SRP{ID: SRPID(g.u32()), SetupType: SetupType(g.u8()), Unknown: g.tlvs()}
 }
 func (g gen) rp() RP {
-	return RP{RequestID(g.u32()), RPFlags(g.u32()) &^ RPReoptimize, SetupType(g.u8()), g.tlvs()}
+	return RP{RequestID(g.u32()), RPFlags(g.u32()) &^ RPReoptimize, SetupType(g.u8()), g.tlvs(), maybe(g, func() Order { return Order{g.u32(), g.u32()} })}
+}
+
+func (g gen) svec() SVEC {
+	a := g.attributes()
+	gc := maybe(g, func() GlobalConstraints {
+		return GlobalConstraints{g.flags(), g.u8(), g.u8(), g.u8(), g.u8(), g.tlvs()}
+	})
+	return SVEC{g.flags(), g.u32() >> 8, some(g, 0, func() RequestID { return RequestID(g.u32()) }), a.OF, gc, a.Metrics, a.XRO}
 }
 
 func (g gen) endPoints() EndPoints {
@@ -153,8 +162,10 @@ func (g gen) open() Open {
 	o := Open{
 		Keepalive: g.u8(), DeadTimer: g.u8(), SID: g.u8(), Stateful: g.flag(), DBVersion: DBVersion(g.u32()), SpeakerID: g.name(),
 		SetupTypes: some(g, 0, func() SetupType { return SetupType(g.u8()) }), LegacySR: maybe(g, sr),
-		AssociationTypes: some(g, 0, func() AssociationType { return AssociationType(g.u16()) }),
-		SRPolicy:         maybe(g, g.u32), Unknown: g.tlvs(),
+		AssociationTypes:  some(g, 0, func() AssociationType { return AssociationType(g.u16()) }),
+		AssociationRanges: some(g, 0, func() AssociationRange { return AssociationRange{AssociationType(3 + g.upTo(9)), g.u16(), g.u16()} }),
+		Objectives:        some(g, 0, func() Objective { return Objective(g.u16()) }),
+		SRPolicy:          maybe(g, g.u32), Unknown: g.tlvs(),
 	}
 	o.Flags = StatefulFlags(bit(o.Stateful, g.u32()))
 	if o.SetupTypes != nil {
@@ -190,9 +201,7 @@ func (g gen) message() Message {
 		return &Close{CloseReason(g.u8()), g.tlvs(), g.objects()}
 	case 2:
 		return &PCReq{
-			some(g, 0, func() SVEC {
-				return SVEC{g.flags(), g.u32() >> 8, some(g, 0, func() RequestID { return RequestID(g.u32()) })}
-			}),
+			some(g, 0, g.svec),
 			some(g, 1, func() PathRequest {
 				return PathRequest{
 					new(g.rp()), new(g.endPoints()), maybe(g, g.lsp), g.attributes(), maybe(g, func() RRO { return RRO{g.hops()} }),
@@ -204,7 +213,7 @@ func (g gen) message() Message {
 		return &PCRep{some(g, 1, func() PathReply {
 			noPath := maybe(g, func() NoPath { return NoPath{g.u8(), g.flag(), NoPathVector(g.u32()), g.tlvs()} })
 			return PathReply{new(g.rp()), maybe(g, g.lsp), noPath, g.attributes(), some(g, 0, g.path), g.extensions(), nil}
-		})}
+		}), some(g, 0, g.svec)}
 	case 4:
 		return &PCNtf{some(g, 1, func() NotificationGroup {
 			notifications := some(g, 1, func() Notification { return Notification{NotificationCode(g.u16()), g.u32(), g.tlvs()} })

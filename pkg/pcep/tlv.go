@@ -5,6 +5,8 @@ const (
 	tlvNoPathVector     = 1
 	tlvOverloadDuration = 2
 	tlvRequestMissing   = 3
+	tlvObjectives       = 4
+	tlvOrder            = 5
 	tlvStateful         = 16
 	tlvName             = 17
 	tlvIdentifiersV4    = 18
@@ -17,9 +19,13 @@ const (
 	tlvSRCapability     = 26
 	tlvDraftCleanup     = 26 // pce-initiated-lsp-01 section 7.3
 	tlvSetupType        = 28
+	tlvAssociationRange = 29
+	tlvGlobalSource     = 30
 	tlvExtendedID       = 31
 	tlvSetupTypes       = 34
 	tlvAssociationTypes = 35
+	tlvDisjointConfig   = 46
+	tlvDisjointStatus   = 47
 	tlvCandidatePathID  = 57
 	tlvPreference       = 59
 	tlvColor            = 67
@@ -85,6 +91,24 @@ func (e *encoder) u32TLV(tlvType uint16, v uint32) {
 func (e *encoder) textTLV(tlvType uint16, s string) {
 	if s != "" {
 		e.tlv(tlvType, func() { e.buf = append(e.buf, s...) })
+	}
+}
+
+func u16List[T ~uint16](b []byte) (list []T) {
+	for ; len(b) >= 2; b = b[2:] {
+		list = append(list, T(be.Uint16(b)))
+	}
+	return list
+}
+
+// u16ListTLV writes a TLV, unless list is empty.
+func u16ListTLV[T ~uint16](e *encoder, tlvType uint16, list []T) {
+	if len(list) > 0 {
+		e.tlv(tlvType, func() {
+			for _, v := range list {
+				e.u16(uint16(v))
+			}
+		})
 	}
 }
 
