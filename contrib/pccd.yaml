@@ -85,6 +85,7 @@ pces:
     keepalive: 30s                  # 0s to 255s
     dead-timer: 120s                # default: four keepalives
     path-requests: undelegated      # or first: also before delegating an LSP with no path; or never
+    path-vector-type: 65521         # the TLV type of state-sync's PCEP-PATH-VECTOR, which has none assigned
     capabilities:
       stateful: true
       update: true
@@ -99,6 +100,7 @@ pces:
       max-sid-depth: 16             # default: the dataplane's
       admin-state: false            # it may shut LSPs down (default: true in the draft dialect)
       empty-ero: down               # or keep: leave the path as it is
+      gco: true                     # 'pccd reoptimize' may ask it
     send:                           # for PCEs that cannot do with, or without, these
       associations: true
       nai: true
@@ -120,6 +122,9 @@ lsps:
     pces: [primary]                 # example; only these, best first (default: the group's)
     on-state-timeout: revert        # default: that under delegation
     request-path: false             # ask by PCReq while undelegated (default: true if there is no path)
+    make-before-break: true         # false lets 'pccd reoptimize' take it down for a moment
+    disjoint-group: pair            # example
+    shortest-first: false           # it gets its shortest path, and the rest of the group keep clear of that
     constraints:                    # examples
       bandwidth: 100M               # bits per second
       optimize: te                  # igp, te, hops or delay
@@ -133,6 +138,15 @@ lsps:
       exclude-nodes: [192.0.2.3]    # XRO
       exclude-links: [10.0.13.0/24]
       exclude-srlgs: [7]
+
+disjoint-groups:                    # examples; LSPs whose paths a PCE is to keep apart
+  - name: pair
+    id: 1                           # 1 to 32767; with source, it identifies the group on every router
+    source: 192.0.2.1               # default: the router-id
+    link: true                      # what they may not share; each is false by default
+    node: false
+    srlg: true
+    strict: false                   # true: no path is better than one that is not disjoint
 
 steering:                           # examples; for PCE-initiated LSPs that match all of name, endpoint and color
   - name: gold-*

@@ -53,7 +53,8 @@ type Agent struct {
 	// Owned by the loop.
 	pcc
 	service
-	links map[string]*link
+	links      map[string]*link
+	planWanted chan<- *lsp.Plan // while a reoptimization runs
 	// Shown in the status until a reload succeeds.
 	loadProblem, reloadProblem string
 }
@@ -243,10 +244,12 @@ func (a *Agent) endBatch() {
 		a.say(control.Error, "", fmt.Sprintf("kernel: %v; retrying", a.kernelErr))
 	}
 	a.recordBatch()
+	a.deliverPlan()
 }
 
 func (a *Agent) shutdown() error {
 	a.notify(daemon.SdNotifyStopping)
+	a.finishRun()
 	a.logLimit.Close(time.Now())
 	close(a.stopped)
 	for _, l := range a.links {

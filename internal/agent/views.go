@@ -107,6 +107,11 @@ func (a *Agent) lspView(s lsp.Status) control.LSP {
 	if s.Computed {
 		v.SetBy, v.ComputedBy = "", s.PathBy
 	}
+	if g := s.Disjoint; g != nil {
+		if v.Disjoint = (&control.Disjoint{Group: s.DisjointGroup, ID: g.ID, Source: g.Source, Wanted: g.Configuration.Names()}); g.Status != nil {
+			v.Disjoint.Achieved = g.Status.Names()
+		}
+	}
 	installed := a.plane.Status(dataplane.ID(s.ID))
 	for i, ero := range s.Paths {
 		if len(ero) > 0 {

@@ -29,10 +29,13 @@ func Command() *cobra.Command {
 	root := &cobra.Command{Use: "pccd", Short: "pccd lets a PCE steer this router's MPLS and SR-MPLS paths"}
 	socket := root.PersistentFlags().String("socket", config.DefaultControlSocket, "the running daemon's control socket")
 	root.AddCommand(
-		runCommand(), checkCommand(), flushCommand(), doctorCommand(), showCommand(socket), monitorCommand(socket), decodeCommand(),
+		runCommand(), checkCommand(), flushCommand(), doctorCommand(), showCommand(socket), monitorCommand(socket), decodeCommand(), reoptimizeCommand(socket),
 		present.Group("lsp", "Change who controls LSPs",
 			selectCommand(socket, "revoke", "Take an LSP away from all PCEs"),
 			selectCommand(socket, "delegate", "Offer an LSP to the best PCE now"),
+			action("revert NAME", "Put an undelegated LSP back on its configured path", func(ctx context.Context, args []string) (control.Done, error) {
+				return post(ctx, *socket, "/v1/lsps/"+pathSegment(args[0])+"/revert")
+			}),
 		),
 		present.Group("pce", "Act on a PCE's session",
 			action("reset NAME", "Close a session and connect again", func(ctx context.Context, args []string) (control.Done, error) {

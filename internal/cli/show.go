@@ -112,6 +112,7 @@ func explainLSP(t *present.Table, l control.LSP) {
 		paths = append(paths, fmt.Sprintf("%s (%s)", strings.Join(p.Segments, ", "), note))
 	}
 	t.Field("Path", paths...)
+	t.Field("Disjoint", disjointText(l.Disjoint))
 	t.Field("Installed", each(l.Nexthops, control.Nexthop.String)...)
 	t.Field("Steers", each(l.Steering, steeringText)...)
 	t.Field("Last refusal", l.LastRefusal)
@@ -120,6 +121,20 @@ func explainLSP(t *present.Table, l control.LSP) {
 		t.Field("Note", dryRunNote)
 	}
 	t.Field("History", each(l.History, historyText)...)
+}
+
+func disjointText(d *control.Disjoint) string {
+	if d == nil {
+		return ""
+	}
+	status := "no PCE has said whether this path is"
+	if d.Achieved != nil {
+		status = "the PCE says that this path is so"
+		if missed := slices.DeleteFunc(slices.Clone(d.Wanted), func(s string) bool { return s == "strict" || slices.Contains(d.Achieved, s) }); len(missed) > 0 {
+			status = "the PCE could NOT achieve " + strings.Join(missed, ", ")
+		}
+	}
+	return fmt.Sprintf("%s (ID %d from %v), by %s; %s", cmp.Or(d.Group, "a PCE's group"), d.ID, d.Source, strings.Join(d.Wanted, ", "), status)
 }
 
 func historyText(e control.Event) string {

@@ -20,6 +20,8 @@ type Daemon interface {
 	Delegate(ctx context.Context, which Selection) (Delegations, error)
 	Reset(ctx context.Context, pce string) (Done, error)
 	Reload(ctx context.Context) (Done, error)
+	Reoptimize(ctx context.Context, r Reoptimization) (Plan, error)
+	Revert(ctx context.Context, lsp string) (Done, error)
 	Monitor(ctx context.Context, filter Filter) (Feed, error)
 }
 
@@ -34,6 +36,8 @@ func Routes(d Daemon) *http.ServeMux {
 	named(mux, "POST /v1/pces/{name}/reset", d.Reset)
 	selecting(mux, "POST /v1/revoke", d.Revoke)
 	selecting(mux, "POST /v1/delegate", d.Delegate)
+	named(mux, "POST /v1/lsps/{name}/revert", d.Revert)
+	unixapi.Handle(mux, "POST /v1/reoptimize", func(r *http.Request, in Reoptimization) (Plan, error) { return classify(d.Reoptimize(r.Context(), in)) })
 	plain(mux, "POST /v1/reload", d.Reload)
 	mux.HandleFunc("GET /v1/monitor", func(w http.ResponseWriter, r *http.Request) {
 		q := r.URL.Query()

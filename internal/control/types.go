@@ -56,9 +56,20 @@ type LSP struct {
 	ComputedBy  string     `json:"computed-by,omitempty"`
 	Nexthops    []Nexthop  `json:"nexthops"`
 	Steering    []Steering `json:"steering,omitempty"`
+	Disjoint    *Disjoint  `json:"disjoint,omitempty"`
 	LastRefusal string     `json:"last-refusal,omitempty"`
 	Timers      []Timer    `json:"timers"`
 	History     []Event    `json:"history,omitempty"`
+}
+
+// Disjoint is an LSP's place in a disjointness group.
+type Disjoint struct {
+	Group  string     `json:"group,omitempty"`
+	ID     uint16     `json:"id"`
+	Source netip.Addr `json:"source"`
+	Wanted []string   `json:"wanted"`
+	// Achieved is the PCE's word on the present path; nil if it gave none.
+	Achieved []string `json:"achieved,omitzero"`
 }
 
 // Path is a path that was asked for.

@@ -76,7 +76,8 @@ func (e Usage) Error() string { return string(e) }
 func exitStatus(err error) int {
 	switch {
 	// cobra has no types for its own complaints.
-	case errors.As(err, new(Usage)), strings.HasPrefix(err.Error(), "unknown command"), strings.HasPrefix(err.Error(), "required flag"):
+	case errors.As(err, new(Usage)), errors.As(err, new(unixapi.BadRequest)),
+		strings.HasPrefix(err.Error(), "unknown command"), strings.HasPrefix(err.Error(), "required flag"):
 		return exitUsage
 	case errors.As(err, new(yamlconf.Invalid)):
 		return exitConfig

@@ -46,11 +46,13 @@ type lspRecord struct {
 	Creator  string      `json:"creator,omitempty"`
 	Group    string      `json:"group,omitempty"`
 	Removed  bool        `json:"removed,omitempty"`
+	Groups   []byte      `json:"groups,omitempty"` // as an intent with only associations
 
 	By          string `json:"by,omitempty"`
 	Intent      []byte `json:"intent,omitempty"`
 	Computed    bool   `json:"computed,omitempty"`
 	Constraints uint64 `json:"constraints,omitempty"`
+	Optimized   bool   `json:"optimized,omitempty"`
 
 	Holder       string         `json:"holder,omitempty"`
 	Pinned       bool           `json:"pinned,omitempty"`
@@ -107,7 +109,7 @@ func decodeHeader(value []byte) (lsp.State, header, error) {
 func encodeLSP(r *lsp.Record) (value []byte, err error) {
 	out := lspRecord{
 		ID: r.ID, Name: r.Name, Source: r.Source, Endpoint: r.Endpoint, Creator: r.Creator, Group: r.Group, Removed: r.Removed,
-		By: r.By, Computed: r.Computed, Constraints: r.Constraints,
+		By: r.By, Computed: r.Computed, Constraints: r.Constraints, Optimized: r.Optimized,
 		Holder: r.Holder, Pinned: r.Pinned, Revoked: r.Revoked, Uncontrolled: r.Uncontrolled, Cleanup: r.Cleanup, Digest: r.Digest,
 	}
 	for _, s := range r.Sightings {
@@ -118,7 +120,11 @@ func encodeLSP(r *lsp.Record) (value []byte, err error) {
 			return nil, err
 		}
 	}
-	return seal(&out)
+	if r.Groups != nil {
+		out.Groups, err = encodeIntent(&lsp.Intent{Extensions: pcep.Extensions{Associations: r.Groups}})
+	}
+	value, sealErr := seal(&out)
+	return value, errors.Join(err, sealErr)
 }
 
 func decodeLSP(key, value []byte) (lsp.Record, error) {
@@ -131,7 +137,7 @@ func decodeLSP(key, value []byte) (lsp.Record, error) {
 	}
 	r := lsp.Record{
 		ID: in.ID, Name: in.Name, Source: in.Source, Endpoint: in.Endpoint, Creator: in.Creator, Group: in.Group, Removed: in.Removed,
-		Intent: lsp.Intent{By: in.By, Computed: in.Computed, Constraints: in.Constraints},
+		Intent: lsp.Intent{By: in.By, Computed: in.Computed, Constraints: in.Constraints, Optimized: in.Optimized},
 		Holder: in.Holder, Pinned: in.Pinned, Revoked: in.Revoked, Uncontrolled: in.Uncontrolled, Cleanup: in.Cleanup, Digest: in.Digest,
 	}
 	for _, s := range in.Sightings {
@@ -139,6 +145,11 @@ func decodeLSP(key, value []byte) (lsp.Record, error) {
 	}
 	if in.By != "" {
 		err = decodeIntent(in.Intent, &r.Intent)
+	}
+	if in.Groups != nil && err == nil {
+		var holder lsp.Intent
+		err = decodeIntent(in.Groups, &holder)
+		r.Groups = holder.Extensions.Associations
 	}
 	return r, err
 }

@@ -23,8 +23,11 @@ func (e NoDaemon) Error() string { return string(e) }
 
 // Call makes one request to the daemon on socket.
 func Call[Out, In any](ctx context.Context, socket, method, path string, in In) (out Out, err error) {
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
-	defer cancel()
+	if _, bounded := ctx.Deadline(); !bounded {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, 2*time.Minute)
+		defer cancel()
+	}
 	body, err := json.Marshal(in)
 	if err != nil {
 		return out, err
@@ -89,8 +92,11 @@ func open(ctx context.Context, socket, method, path string, body []byte) (io.Rea
 	defer func() { _ = response.Body.Close() }()
 	f := failure{response.Status}
 	_ = json.NewDecoder(response.Body).Decode(&f) // the status will do otherwise
-	if err = errors.New(f.Error); response.StatusCode == http.StatusUnprocessableEntity {
+	switch err = errors.New(f.Error); response.StatusCode {
+	case http.StatusUnprocessableEntity:
 		err = yamlconf.Invalid{Err: err}
+	case http.StatusBadRequest:
+		err = BadRequest(f.Error)
 	}
 	return nil, err
 }

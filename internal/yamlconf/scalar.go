@@ -126,3 +126,9 @@ func setNumber(v reflect.Value, text string, tag reflect.StructTag) error {
 	v.Set(reflect.ValueOf(n).Convert(v.Type()))
 	return nil
 }
+
+// Scalar reads a single value as it would be read in a file.
+func Scalar[T any](text string) (v T, err error) {
+	err = setScalar(reflect.ValueOf(&v).Elem(), text, "")
+	return v, err
+}

@@ -20,22 +20,23 @@ const DefaultControlSocket = "/run/pccd/pccd.sock"
 
 // Config is a whole file.
 type Config struct {
-	RouterID      netip.Addr `json:"router-id" required:"this router's address, such as 192.0.2.1"`
-	IPv6RouterID  netip.Addr `json:"ipv6-router-id,omitzero"`
-	SpeakerID     string     `json:"speaker-id"`
-	StateDir      string     `json:"state-dir" default:"/var/lib/pccd"`
-	ControlSocket string     `json:"control-socket" default:"/run/pccd/pccd.sock"`
-	ControlGroup  string     `json:"control-group,omitempty"`
-	LogLevel      string     `json:"log-level" default:"info" oneof:"debug info warning error"`
-	LogFormat     LogFormat  `json:"log-format" default:"auto" oneof:"auto text json"`
-	Metrics       Metrics    `json:"metrics,omitzero"`
-	Dataplane     Dataplane  `json:"dataplane"`
-	Timers        Timers     `json:"timers"`
-	Delegation    Delegation `json:"delegation"`
-	Limits        Limits     `json:"limits"`
-	PCEs          []PCE      `json:"pces" required:"a list with at least one PCE's address"`
-	LSPs          []LSP      `json:"lsps,omitempty"`
-	Steering      []Rule     `json:"steering,omitempty"`
+	RouterID       netip.Addr      `json:"router-id" required:"this router's address, such as 192.0.2.1"`
+	IPv6RouterID   netip.Addr      `json:"ipv6-router-id,omitzero"`
+	SpeakerID      string          `json:"speaker-id"`
+	StateDir       string          `json:"state-dir" default:"/var/lib/pccd"`
+	ControlSocket  string          `json:"control-socket" default:"/run/pccd/pccd.sock"`
+	ControlGroup   string          `json:"control-group,omitempty"`
+	LogLevel       string          `json:"log-level" default:"info" oneof:"debug info warning error"`
+	LogFormat      LogFormat       `json:"log-format" default:"auto" oneof:"auto text json"`
+	Metrics        Metrics         `json:"metrics,omitzero"`
+	Dataplane      Dataplane       `json:"dataplane"`
+	Timers         Timers          `json:"timers"`
+	Delegation     Delegation      `json:"delegation"`
+	Limits         Limits          `json:"limits"`
+	PCEs           []PCE           `json:"pces" required:"a list with at least one PCE's address"`
+	LSPs           []LSP           `json:"lsps,omitempty"`
+	DisjointGroups []DisjointGroup `json:"disjoint-groups,omitempty"`
+	Steering       []Rule          `json:"steering,omitempty"`
 }
 
 // LogFormat says how the daemon logs.
@@ -158,23 +159,24 @@ type Limits struct {
 
 // PCE is one controller.
 type PCE struct {
-	Name          string        `json:"name"`
-	Address       string        `json:"address" required:"the PCE's IP address or host name"`
-	Port          uint16        `json:"port" default:"4189" min:"1"`
-	SourceAddress netip.Addr    `json:"source-address,omitzero"`
-	Interface     string        `json:"interface,omitempty"`
-	TLS           *TLS          `json:"tls,omitempty"`
-	TCPMD5Key     Secret        `json:"tcp-md5-key,omitzero" secret:""`
-	TCPMD5KeyFile string        `json:"tcp-md5-key-file,omitempty"`
-	Priority      int           `json:"priority"`
-	Group         string        `json:"group" default:"default"`
-	Dialect       pcep.Dialect  `json:"dialect"`
-	Keepalive     Duration      `json:"keepalive" default:"30s"`
-	DeadTimer     Duration      `json:"dead-timer"`
-	PathRequests  RequestPolicy `json:"path-requests" default:"undelegated" oneof:"undelegated first never"`
-	Capabilities  Capabilities  `json:"capabilities"`
-	Policy        Policy        `json:"policy"`
-	Send          Send          `json:"send"`
+	Name           string        `json:"name"`
+	Address        string        `json:"address" required:"the PCE's IP address or host name"`
+	Port           uint16        `json:"port" default:"4189" min:"1"`
+	SourceAddress  netip.Addr    `json:"source-address,omitzero"`
+	Interface      string        `json:"interface,omitempty"`
+	TLS            *TLS          `json:"tls,omitempty"`
+	TCPMD5Key      Secret        `json:"tcp-md5-key,omitzero" secret:""`
+	TCPMD5KeyFile  string        `json:"tcp-md5-key-file,omitempty"`
+	Priority       int           `json:"priority"`
+	Group          string        `json:"group" default:"default"`
+	Dialect        pcep.Dialect  `json:"dialect"`
+	Keepalive      Duration      `json:"keepalive" default:"30s"`
+	DeadTimer      Duration      `json:"dead-timer"`
+	PathRequests   RequestPolicy `json:"path-requests" default:"undelegated" oneof:"undelegated first never"`
+	PathVectorType uint16        `json:"path-vector-type" default:"65521" min:"1"`
+	Capabilities   Capabilities  `json:"capabilities"`
+	Policy         Policy        `json:"policy"`
+	Send           Send          `json:"send"`
 }
 
 // RequestPolicy says when a PCE is sent PCReq messages.
@@ -205,6 +207,7 @@ type Policy struct {
 	MaxSIDDepth uint8          `json:"max-sid-depth" min:"1" max:"30"`
 	AdminState  bool           `json:"admin-state"`
 	EmptyERO    EmptyERO       `json:"empty-ero" default:"down" oneof:"down keep"`
+	GCO         bool           `json:"gco" default:"true"`
 }
 
 // EmptyERO says what an update with an empty ERO does.
@@ -227,20 +230,25 @@ type Send struct {
 
 // LSP is an LSP that the operator configures.
 type LSP struct {
-	Name           string         `json:"name"`
-	Endpoint       netip.Addr     `json:"endpoint" required:"the address at which the LSP ends"`
-	Path           []Hop          `json:"path,omitempty" split:"/"`
-	Steer          []netip.Prefix `json:"steer,omitempty"`
-	HostRoute      bool           `json:"host-route"`
-	Preference     uint32         `json:"preference" default:"100"`
-	Color          pcep.Color     `json:"color,omitempty" min:"1"`
-	Shutdown       bool           `json:"shutdown"`
-	Delegate       bool           `json:"delegate" default:"true"`
-	Group          string         `json:"group,omitempty"` // empty only if not delegated: every group sees it
-	PCEs           []string       `json:"pces,omitempty"`
-	OnStateTimeout StatePolicy    `json:"on-state-timeout" oneof:"revert keep"`
-	RequestPath    bool           `json:"request-path"`
-	Constraints    *Constraints   `json:"constraints,omitempty"`
+	Name            string         `json:"name"`
+	Endpoint        netip.Addr     `json:"endpoint" required:"the address at which the LSP ends"`
+	Path            []Hop          `json:"path,omitempty" split:"/"`
+	Steer           []netip.Prefix `json:"steer,omitempty"`
+	HostRoute       bool           `json:"host-route"`
+	Preference      uint32         `json:"preference" default:"100"`
+	Color           pcep.Color     `json:"color,omitempty" min:"1"`
+	Shutdown        bool           `json:"shutdown"`
+	Delegate        bool           `json:"delegate" default:"true"`
+	Group           string         `json:"group,omitempty"` // empty only if not delegated: every group sees it
+	PCEs            []string       `json:"pces,omitempty"`
+	OnStateTimeout  StatePolicy    `json:"on-state-timeout" oneof:"revert keep"`
+	RequestPath     bool           `json:"request-path"`
+	Constraints     *Constraints   `json:"constraints,omitempty"`
+	MakeBeforeBreak bool           `json:"make-before-break" default:"true"`
+	DisjointGroup   string         `json:"disjoint-group,omitempty"`
+	ShortestFirst   bool           `json:"shortest-first,omitempty"`
+
+	disjoint *DisjointGroup
 }
 
 // Constraints are what a PCE is to respect when it computes an LSP's path.

@@ -69,7 +69,7 @@ func TestReferenceHasEveryKey(t *testing.T) {
 
 func TestReferenceShowsTheDefaults(t *testing.T) {
 	got, want := parse(t, readReference(t)), parse(t, smallest)
-	got.IPv6RouterID, got.LSPs, got.Steering = want.IPv6RouterID, nil, nil
+	got.IPv6RouterID, got.LSPs, got.Steering, got.DisjointGroups = want.IPv6RouterID, nil, nil, nil
 	got.Dataplane.SRGB, got.Dataplane.SRLB, got.Dataplane.Segments = LabelRange{}, LabelRange{}, nil
 	p := &got.PCEs[0]
 	p.Name, p.SourceAddress, p.Policy.Endpoints = p.Address, want.PCEs[0].SourceAddress, nil
@@ -108,6 +108,8 @@ func TestMistakes(t *testing.T) {
 		smallest + "---\nlsps: []":                                                    "f:4: expected one YAML document, found a second",
 		smallest + "steering: [{steer: [10.0.0.0/8]}]":                                `f:4: steering[0]: expected name, endpoint or color to match on (name: "*" matches every LSP)`,
 		smallest + "timers: &t {<<: *t}":                                              "f:4: aliases expand beyond the limit of 5000000 values",
+		lsp("disjoint-group: x"):                                                      "f:5: lsps[0].disjoint-group: expected a name from disjoint-groups, which is empty",
+		lsp("disjoint-group: pair") + "disjoint-groups: [{name: pairs, id: 1}]":       "f:5: lsps[0].disjoint-group: no disjoint group is named \"pair\"; did you mean \"pairs\"?\nf:6: disjoint-groups[0]: expected at least one of link, node and srlg to be true",
 		lsp("colour: 5"):                                                              `f:5: lsps[0].colour: unknown key; did you mean "color"?`,
 		lsp("steer: [198.51.100.1/24]"):                                               "f:5: lsps[0].steer[0]: 198.51.100.1/24 has host bits set; did you mean 198.51.100.0/24?",
 		lsp("path: [1048576]"):                                                        `f:5: lsps[0].path[0]: expected a label from 0 to 1048575, found "1048576"`,

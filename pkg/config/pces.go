@@ -57,6 +57,11 @@ func (c *Config) validatePCEs(doc *yamlconf.Document) {
 		if doc.Has(key+".policy.endpoints") && len(p.Policy.Endpoints) == 0 {
 			doc.Failf(key+".policy.endpoints", "expected at least one prefix; to allow no endpoint, set capabilities.initiate to false")
 		}
+		if p.PathRequests == RequestNever && p.Policy.GCO {
+			if p.Policy.GCO = false; doc.Has(key + ".policy.gco") {
+				doc.Failf(key+".policy.gco", "expected false, as path-requests is never")
+			}
+		}
 		// The drafts' O flag binds the PCC; RFC 8231's A flag only by policy.
 		if !doc.Has(key + ".policy.admin-state") {
 			p.Policy.AdminState = p.Dialect == pcep.Draft

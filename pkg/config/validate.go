@@ -32,6 +32,7 @@ func (c *Config) validate(doc *yamlconf.Document) {
 	if c.validatePCEs(doc); len(c.PCEs) > 0 {
 		c.validateLSPs(doc)
 	}
+	c.validateDisjointGroups(doc)
 	for i, rule := range c.Steering {
 		rule.validate(doc, fmt.Sprintf("steering[%d]", i))
 	}

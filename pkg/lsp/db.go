@@ -38,6 +38,7 @@ type DB struct {
 	census    [2]Census // configured, then initiated
 	lastID    pcep.PLSPID
 	timers    timerHeap
+	run       *reoptimization
 	epoch     int // counts the occasions to retry path requests
 
 	toReview, toProgram, toPublish worklist

@@ -44,7 +44,7 @@ func (db *DB) runReviews() {
 // review brings l in line with the sessions, the policy and the time. It
 // depends on nothing but those, so it may be called at any moment.
 func (db *DB) review(l *lsp) {
-	if l.Removed || l.provisional {
+	if l.Removed || l.provisional || l.member != nil {
 		return
 	}
 	db.checkHolder(l)
@@ -81,6 +81,8 @@ func (db *DB) withheld(l *lsp) string {
 		return "revoked by the operator"
 	case l.cfg != nil && !l.cfg.Delegate:
 		return "configured with delegate: false"
+	case l.member != nil:
+		return "being reoptimized"
 	case l.cfg == nil && !l.hurry && db.cfg.Delegation.Orphans == config.OrphansWait:
 		return "an orphan, waiting for a PCE to adopt it"
 	}

@@ -38,6 +38,8 @@ type Outcome struct {
 type change struct {
 	intent     Intent
 	answer     *answer // nil for a path reply or a revert
+	member     *member // set for a step of a reoptimization
+	why        string  // for a revert
 	initiation bool    // a failure is a PCErr, not a report
 	// samePath takes the path from whatever the changes before it leave.
 	samePath bool
@@ -62,7 +64,11 @@ func (db *DB) Forwarding() []Forwarding {
 			list = append(list, Forwarding{ID: l.ID, Remove: true})
 		case l.reprogram:
 			// First, so that a refused change has this to fall back on.
-			l.reprogram, list = false, append(list, db.forwarding(l, l.Intent))
+			f := db.forwarding(l, l.Intent)
+			if l.reprogram = false; l.tornDown {
+				f.Paths = nil
+			}
+			list = append(list, f)
 			db.toProgram.add(l)
 		case len(l.pending) > 0 && db.withinRate(l):
 			f := db.forwarding(l, l.nextTrial())
@@ -100,7 +106,7 @@ func (l *lsp) nextTrial() Intent {
 func (db *DB) withinRate(l *lsp) bool {
 	limits := db.cfg.Limits
 	// What a PCE asked for before it gave l back cannot wait for another's turn.
-	if first := l.pending[0].answer; l.provisional || first != nil && first.pce.Name != l.Holder {
+	if first := l.pending[0].answer; l.provisional || l.member != nil || first != nil && first.pce.Name != l.Holder {
 		return true
 	}
 	if l.limiter == nil || l.limiter.Limit() != rate.Limit(limits.LSPRate) || l.limiter.Burst() != limits.LSPBurst {
@@ -161,7 +167,7 @@ func (db *DB) Installed(outcomes []Outcome) {
 			db.changeMade(l)
 		}
 		was := l.installed
-		if l.installed = o; was.Up && !o.Up || !o.Up && l.hasPath() && was.Reason != o.Reason {
+		if l.installed = o; !o.Up && !l.tornDown && (was.Up || l.hasPath() && was.Reason != o.Reason) {
 			db.warnf(nil, l, "down: %s", db.downReason(l))
 		} else if o.Up && !was.Up {
 			db.infof(nil, l, "up on %v", l.paths(l.Intent)[o.Path].ERO)
@@ -179,10 +185,12 @@ func (db *DB) changeRefused(l *lsp, err *pcep.Error) {
 	switch {
 	case c.answer != nil:
 		db.failAll([]change{c}, err)
+	case c.member != nil:
+		c.member.refusal = err
 	case c.intent.Computed:
 		db.requestFailed(l, "the computed path cannot be used: "+err.Detail)
 	default:
-		db.revertRefused(l, err)
+		db.revertRefused(l, c.why, err)
 	}
 	if l.provisional {
 		db.remove(l)
@@ -206,17 +214,21 @@ func (db *DB) changeMade(l *lsp) {
 	if l.limiter != nil {
 		l.limiter.AllowN(db.now, 1) // refusals cost no token, or answers would wait behind them
 	}
-	l.lastRefusal, l.revertAfter = "", zeroTime
+	l.lastRefusal, l.revertAfter, l.tornDown = "", zeroTime, false
 	db.changed(l)
 	switch {
 	case created:
 		db.infof(c.answer.pce, l, "created by the PCE")
 	case c.answer != nil:
 		db.infof(c.answer.pce, l, "updated by the PCE: %v", l.firstERO())
+	case c.member != nil && db.run.undoing:
+		db.warnf(nil, l, "moved back, as the reoptimization failed")
+	case c.member != nil:
+		db.infof(db.run.pce, l, "set up at step %d of a reoptimization: %v", c.member.order.Setup, l.firstERO())
 	case c.intent.Computed:
 		db.infof(db.pce(l.By), l, "path computed: %v", l.firstERO())
 	default:
-		db.warnf(nil, l, "reverted to the configured path, as %s", whyRevert(before))
+		db.warnf(nil, l, "reverted to the configured path, as %s", c.why)
 	}
 	if c.answer == nil {
 		return

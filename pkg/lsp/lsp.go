@@ -28,6 +28,8 @@ type lsp struct {
 	delegatedAt time.Time
 	hurry       bool // the operator wants the best PCE now
 	request     pathRequest
+	member      *member // of the reoptimization that is running
+	tornDown    bool    // by that
 
 	report    *report // as last published
 	sightings []*sighting

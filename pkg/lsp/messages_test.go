@@ -53,6 +53,10 @@ func (r *router) request(o options) []pcep.LSPRequest {
 	if o.has("association") {
 		q.Associations = []pcep.Association{{Type: pcep.AssociationType(o.number("association"))}}
 	}
+	q.Associations = append(q.Associations, disjoint(o)...)
+	for speaker := range strings.FieldsFuncSeq(o["via"], func(c rune) bool { return c == ',' }) {
+		q.LSP.AppendPathVector(pcep.DefaultPathVectorType, speaker)
+	}
 	if o.has("unknown") {
 		q.Unknown = []pcep.RawObject{{Class: 200, Type: 1, ObjectFlags: pcep.ObjectFlags{Processing: o["unknown"] == "P"}}}
 	}
@@ -63,6 +67,15 @@ func (r *router) request(o options) []pcep.LSPRequest {
 		q.LSP = nil
 	}
 	return []pcep.LSPRequest{q}
+}
+
+func disjoint(o options) []pcep.Association {
+	if !o.has("group") {
+		return nil
+	}
+	g := pcep.DisjointGroup{Configuration: pcep.Disjointness(o.number("wanted")), Status: new(pcep.Disjointness(o.number("status")))}
+	g.ID, g.Source = uint16(o.number("group")), netip.MustParseAddr("192.0.2.1")
+	return []pcep.Association{g.Association()}
 }
 
 func (r *router) message(kind string, o options) pcep.Message {
@@ -81,6 +94,9 @@ func (r *router) message(kind string, o options) pcep.Message {
 		return &pcep.PCInitiate{Requests: r.request(o)}
 	case "PCRep":
 		reply := pcep.PathReply{RP: &rps[0], Paths: r.paths(o)}
+		if reply.Associations = disjoint(o); o.has("setup") {
+			reply.RP.Order = &pcep.Order{Delete: uint32(o.number("delete")), Setup: uint32(o.number("setup"))}
+		}
 		if reply.Paths == nil {
 			reply.NoPath = &pcep.NoPath{Constraints: true, Vector: pcep.NoPathVector(o.number("vector"))}
 			reply.Bandwidth = &pcep.Bandwidth{}
@@ -130,6 +146,16 @@ func (w *words) attributes(a pcep.Attributes) {
 	}
 }
 
+func (w *words) groups(associations []pcep.Association) {
+	for _, a := range associations {
+		if g, err := a.DisjointGroup(); err == nil {
+			w.add(!a.Remove, "group=%d%v", g.ID, g.Configuration.Names())
+			w.add(a.Remove, "leaves=%d", g.ID)
+			w.add(g.Status != nil, "STATUS")
+		}
+	}
+}
+
 func describe(m pcep.Message) (lines []string) {
 	var w words
 	switch m := m.(type) {
@@ -161,12 +187,25 @@ func describe(m pcep.Message) (lines []string) {
 			w.add(true, "#%d", g.LSP.PLSPID)
 		}
 	case *pcep.PCReq:
-		q := m.Requests[0]
-		w.add(true, "PCReq rp=%d pst=%d %v>%v", q.RP.ID, q.RP.SetupType, q.EndPoints.Source, q.EndPoints.Destination)
-		if q.LSP != nil {
-			w.add(true, "#%d", q.LSP.PLSPID)
+		for _, s := range m.SVECs {
+			lines = append(lines, fmt.Sprintf("SVEC %v %v", s.Requests, s.OF.Code))
 		}
-		w.attributes(q.Attributes)
+		for _, q := range m.Requests {
+			w = nil
+			w.add(true, "PCReq rp=%d pst=%d %v>%v", q.RP.ID, q.RP.SetupType, q.EndPoints.Source, q.EndPoints.Destination)
+			if q.LSP != nil {
+				w.add(true, "#%d", q.LSP.PLSPID)
+			}
+			w.add(q.RP.Flags&pcep.RPOrder != 0, "D")
+			w.add(q.RP.Flags&pcep.RPMakeBeforeBreak != 0, "M")
+			if q.RP.Flags&pcep.RPReoptimize != 0 {
+				w.add(true, "R rro=%v held=%v", pcep.ERO(q.RRO.Subobjects), q.ExistingBandwidth != nil)
+			}
+			w.attributes(q.Attributes)
+			w.groups(q.Associations)
+			lines = append(lines, w.String())
+		}
+		return lines
 	case *pcep.PCNtf:
 		w.add(true, "PCNtf %04x rp=%d", uint16(m.Groups[0].Notifications[0].Code), m.Groups[0].RPs[0].ID)
 	}
@@ -202,6 +241,7 @@ func describeReport(r pcep.Report) string {
 			w.attributes(p.Attributes)
 		}
 		w.add(r.SRPolicy(0).Color != 0, "color=%d", r.SRPolicy(0).Color)
+		w.groups(r.Associations)
 	}
 	w.add(l.Error != 0, "error=%d", l.Error)
 	w.add(l.DBVersion != 0, "v%d", l.DBVersion)

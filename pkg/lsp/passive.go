@@ -26,8 +26,14 @@ type pathRequest struct {
 	failure  string // of the last attempt
 }
 
-func constraintsDigest(l *lsp) uint64 {
-	b, _ := encode(pcep.Report{}, []pcep.Path{{Attributes: l.cfg.Constraints.Attributes()}}) // the configuration bounds their size
+// settingsDigest sums up what a computed path was asked for. A path that the
+// operator had optimized also yields to a new configured one.
+func settingsDigest(l *lsp, optimized bool) uint64 {
+	path := pcep.Path{Attributes: l.cfg.Constraints.Attributes()}
+	if optimized {
+		path.ERO = l.cfg.ERO()
+	}
+	b, _ := encode(pcep.Report{Extensions: pcep.Extensions{Associations: l.configuredGroups()}}, []pcep.Path{path}) // the configuration bounds their size
 	return digest(b)
 }
 
@@ -39,7 +45,7 @@ func (l *lsp) needsPath() bool {
 	case l.By == "" || l.isDown():
 		return true
 	case l.Computed:
-		return l.Constraints != constraintsDigest(l)
+		return l.Constraints != settingsDigest(l, l.Optimized)
 	}
 	// The state timer is about to take this path away.
 	return l.cfg.OnStateTimeout == config.StateRevert
@@ -80,8 +86,8 @@ func (db *DB) seekPath(l *lsp) {
 	// RFC 5440 section 7.4.1: a request that is sent again keeps its ID.
 	if s := p.session; r.to != p {
 		db.cancelRequest(l)
-		s.lastRequest = max(1, s.lastRequest+1)
-		r.to, r.id, s.requests[s.lastRequest] = p, s.lastRequest, l
+		r.to, r.id = p, s.nextRequest()
+		s.requests[r.id] = l
 	}
 	r.attempts, r.due, p.session.asks = r.attempts+1, zeroTime, append(p.session.asks, r.id)
 }
@@ -113,31 +119,43 @@ func (s *session) requestedType() pcep.SetupType {
 	return pcep.SetupRSVP
 }
 
+func (s *session) nextRequest() pcep.RequestID {
+	s.lastRequest = max(1, s.lastRequest+1)
+	return s.lastRequest
+}
+
 // ask words l's request and starts its timer.
 func (db *DB) ask(p *pce, l *lsp) pcep.Message {
+	l.request.due = db.now.Add(backoff(db.cfg.Timers.RequestTimeout, l.request.attempts, maxRequestWait))
+	db.schedule(l)
+	return &pcep.PCReq{Requests: []pcep.PathRequest{db.pathRequest(p, l, l.request.id)}}
+}
+
+func (db *DB) pathRequest(p *pce, l *lsp, id pcep.RequestID) pcep.PathRequest {
 	request := pcep.PathRequest{
-		RP:         &pcep.RP{ID: l.request.id, SetupType: p.session.requestedType()},
+		RP:         &pcep.RP{ID: id, SetupType: p.session.requestedType()},
 		EndPoints:  &pcep.EndPoints{Source: db.source(l), Destination: l.Endpoint},
 		Attributes: l.cfg.Constraints.Attributes(),
 	}
+	request.Associations = slices.DeleteFunc(l.configuredGroups(), func(a pcep.Association) bool { return !p.understands(a) })
 	if p.streaming() && p.shows(l) {
 		request.LSP = &pcep.LSP{PLSPID: l.ID, Name: l.Name, Administrative: true}
 		if p.session.Flags().Has(pcep.FlagDBVersion) && !p.session.EndMarker() {
 			request.LSP.DBVersion = p.versionAt(p.session.cursor) // stateful-pce-00 section 7.2.5: in each LSP object
 		}
 	}
-	l.request.due = db.now.Add(backoff(db.cfg.Timers.RequestTimeout, l.request.attempts, maxRequestWait))
-	db.schedule(l)
-	return &pcep.PCReq{Requests: []pcep.PathRequest{request}}
+	return request
+}
+
+func cancellation(rps ...pcep.RP) *pcep.PCNtf {
+	return &pcep.PCNtf{Groups: []pcep.NotificationGroup{{RPs: rps, Notifications: []pcep.Notification{{Code: pcep.NotifyPCCCancels}}}}}
 }
 
 // cancelRequest withdraws l's outstanding request (RFC 5440 section 7.14).
 func (db *DB) cancelRequest(l *lsp) {
 	if r := &l.request; r.to != nil {
 		if s := r.to.session; !r.due.IsZero() {
-			s.send(&pcep.PCNtf{Groups: []pcep.NotificationGroup{{
-				RPs: []pcep.RP{{ID: r.id}}, Notifications: []pcep.Notification{{Code: pcep.NotifyPCCCancels}},
-			}}})
+			s.send(cancellation(pcep.RP{ID: r.id}))
 		}
 		r.close()
 	}
@@ -150,6 +168,7 @@ func (r *pathRequest) close() {
 
 // abandonRequests frees the LSPs that were waiting for a lost session.
 func (db *DB) abandonRequests(p *pce) {
+	db.abandonRun(p, fmt.Errorf("the session to %s was lost", p.Name))
 	waiting := lspSet{}
 	for _, l := range p.session.requests {
 		l.request.close()
@@ -161,6 +180,7 @@ func (db *DB) abandonRequests(p *pce) {
 }
 
 func (db *DB) requestsFailed(p *pce, rps []pcep.RP, why string) {
+	db.runRefused(p, rps, false, why)
 	for _, rp := range rps {
 		if l := p.session.requests[rp.ID]; l != nil {
 			l.request.close()
@@ -183,6 +203,10 @@ func (db *DB) reply(p *pce, r *pcep.PathReply) {
 		s.send(pcep.NewPCErr(r.Err.Code))
 		return
 	}
+	if db.awaiting(p) && db.run.awaited[r.RP.ID] != nil {
+		db.planned(p, db.run.awaited[r.RP.ID], r)
+		return
+	}
 	l := s.requests[r.RP.ID]
 	if l == nil {
 		db.unknownReply(p, r.RP.ID)
@@ -196,15 +220,9 @@ func (db *DB) reply(p *pce, r *pcep.PathReply) {
 		db.announce(l, 0, nil) // RFC 8231 section 5.8.1
 		return
 	}
-	intent := Intent{By: p.Name, Computed: true, Constraints: constraintsDigest(l)}
-	for i := 0; err == nil && i < min(len(r.Paths), maxPaths); i++ {
-		ero := r.Paths[i].ERO
-		if intent.Paths, err = append(intent.Paths, pcep.Path{ERO: ero}), checkERO(p, ero, s.requestedType()); ero.IsSR() {
-			intent.SetupType = pcep.SetupSR
-		}
-	}
-	if b, _ := encode(pcep.Report{}, intent.Paths); err == nil && (len(b) > maxIntentBytes || len(intent.Paths[0].ERO) == 0) {
-		err = pcep.Errorf(pcep.CodeUnacceptable, "the path is empty or too long")
+	var intent Intent
+	if err == nil {
+		intent, err = computedIntent(p, l, r)
 	}
 	if err == nil {
 		db.propose(l, change{intent: intent})
@@ -216,6 +234,21 @@ func (db *DB) reply(p *pce, r *pcep.PathReply) {
 	} else if err.Code != pcep.CodeUnacceptable {
 		s.send(m)
 	}
+}
+
+func computedIntent(p *pce, l *lsp, r *pcep.PathReply) (intent Intent, err *pcep.Error) {
+	intent = Intent{By: p.Name, Computed: true, Constraints: settingsDigest(l, false)}
+	intent.Extensions.Associations, err = checkDisjoint(l, r.Associations)
+	for i := 0; err == nil && i < min(len(r.Paths), maxPaths); i++ {
+		ero := r.Paths[i].ERO
+		if intent.Paths, err = append(intent.Paths, pcep.Path{ERO: ero}), checkERO(p, ero, p.session.requestedType()); ero.IsSR() {
+			intent.SetupType = pcep.SetupSR
+		}
+	}
+	if b, _ := encode(pcep.Report{}, intent.Paths); err == nil && (len(b) > maxIntentBytes || len(intent.Paths[0].ERO) == 0) {
+		err = pcep.Errorf(pcep.CodeUnacceptable, "the path is empty or too long")
+	}
+	return intent, err
 }
 
 func replyError(id pcep.RequestID, code pcep.ErrorCode) *pcep.PCErr {

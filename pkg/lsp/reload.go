@@ -2,6 +2,7 @@ package lsp
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"reflect"
@@ -15,6 +16,9 @@ import (
 // returns an error and changes nothing. It returns the PCEs whose sessions
 // cannot carry on, which it counts as down; the owner must close them.
 func (db *DB) Reload(cfg *config.Config) (reset []string, err error) {
+	if db.run != nil && !db.run.over && db.run.awaited == nil {
+		return nil, errors.New("a reoptimization is moving LSPs; try again when it is done")
+	}
 	for _, want := range cfg.LSPs {
 		if l := db.byName[want.Name]; l != nil && l.isInitiated() {
 			return nil, fmt.Errorf("LSP %s: the name is in use by an LSP that PCE %s initiated", want.Name, l.Creator)
@@ -23,6 +27,7 @@ func (db *DB) Reload(cfg *config.Config) (reset []string, err error) {
 	if len(db.lsps)+len(cfg.LSPs) > int(pcep.MaxPLSPID) {
 		return nil, fmt.Errorf("%d LSPs may not fit in the PLSP-IDs that are free", len(cfg.LSPs))
 	}
+	db.CancelReoptimization("the configuration was reloaded")
 	for _, p := range db.pces {
 		i := slices.IndexFunc(cfg.PCEs, func(c config.PCE) bool { return c.Name == p.Name })
 		if i < 0 || !sameSession(db.cfg, p.cfg, cfg, &cfg.PCEs[i]) {
@@ -78,6 +83,7 @@ func (db *DB) configure(cfg *config.Config) {
 		}
 		l := &lsp{cfg: want, Record: Record{ID: id, Name: want.Name, Endpoint: want.Endpoint, Group: want.Group}}
 		db.insert(l)
+		db.regroup(l)
 		db.changed(l)
 	}
 }
@@ -141,6 +147,7 @@ func (db *DB) configureLSP(l *lsp, want *config.LSP, resteer, repath bool) {
 			l.reprogram = true
 		}
 		l.cfg, group, l.reprogram = want, want.Group, l.reprogram || repath
+		db.regroup(l)
 	}
 	if l.Group != group {
 		l.Group = group

@@ -42,6 +42,9 @@ func (db *DB) bareReport(l *lsp) *report {
 func (db *DB) buildReport(l *lsp) *report {
 	r := db.bareReport(l)
 	r.paths, r.extensions, r.object.Color = slices.Clone(l.paths(l.Intent)), l.Extensions, l.Color
+	if r.extensions.Associations = withoutStatus(r.extensions.Associations); l.tornDown {
+		r.paths = nil
+	}
 	if len(r.paths) == 0 {
 		r.paths = []pcep.Path{{}}
 	}
@@ -59,7 +62,7 @@ func (db *DB) buildReport(l *lsp) *report {
 		r.object.Operational, active.RRO = pcep.OperUp, recordedRoute(active.ERO, l.installed.SIDs)
 	case !r.object.Administrative:
 		r.object.Error = pcep.LSPErrorAdminDown
-	case l.hasPath():
+	case l.hasPath() && !l.tornDown:
 		r.object.Error = pcep.LSPErrorUnknown // the RFC has no code for a lost next hop
 	}
 	return r
@@ -76,9 +79,10 @@ func (db *DB) addConfigured(r *report, l *lsp) {
 			a.Metrics = want.Metrics
 		}
 	}
-	if l.cfg.Color != 0 {
+	// The SR Policy comes last, as Pola keeps only the last association.
+	if r.extensions.Associations = l.configuredGroups(); l.cfg.Color != 0 {
 		id := pcep.CandidatePathID{Origin: pcep.OriginConfiguration, Originator: db.cfg.RouterID, Discriminator: uint32(l.ID)}
-		r.extensions.Associations = []pcep.Association{l.policy(l.Intent).Association(db.cfg.RouterID, id)}
+		r.extensions.Associations = append(r.extensions.Associations, l.policy(l.Intent).Association(db.cfg.RouterID, id))
 	}
 }
 
@@ -178,8 +182,10 @@ func (p *pce) render(st statement, request *pcep.SRP) pcep.Report {
 			r.Vendor = []pcep.VendorInformation{policy.CiscoObject()}
 		}
 	}
+	r.Associations = s.leaving[object.PLSPID]
+	delete(s.leaving, object.PLSPID)
 	for _, a := range st.extensions.Associations {
-		if p.cfg.Send.Associations && (creator || slices.Contains(s.Peer.AssociationTypes, a.Type)) {
+		if p.understands(a) || creator && p.cfg.Send.Associations {
 			r.Associations = append(r.Associations, a)
 		}
 	}

@@ -1,8 +1,10 @@
 package lsp
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -39,6 +41,7 @@ type session struct {
 	overloadedUntil time.Time
 	refused         map[pcep.PLSPID]refusal
 	requests        map[pcep.RequestID]*lsp
+	leaving         map[pcep.PLSPID][]pcep.Association // for the LSP's next report
 	lastRequest     pcep.RequestID
 	unknownReplies  []time.Time
 }
@@ -98,8 +101,12 @@ func advertised(cfg *config.Config, p *config.PCE) pcep.Open {
 		if p.Send.LegacySRCapability {
 			open.LegacySR = open.SR
 		}
-		if p.Send.Associations && can.Stateful {
-			open.AssociationTypes, open.SRPolicy = []pcep.AssociationType{pcep.AssociationSRPolicy}, new(uint32(0))
+	}
+	if p.Send.Associations {
+		open.AssociationTypes = []pcep.AssociationType{pcep.AssociationDisjoint}
+		open.AssociationRanges = []pcep.AssociationRange{{Type: pcep.AssociationDisjoint, Start: 1, Range: config.MaxGroupID}}
+		if can.SegmentRouting && can.Stateful {
+			open.AssociationTypes, open.SRPolicy = append(open.AssociationTypes, pcep.AssociationSRPolicy), new(uint32(0))
 		}
 	}
 	return open
@@ -115,7 +122,7 @@ func (db *DB) SessionUp(name string, negotiated pcep.Negotiated) {
 	p.seen, p.closing, p.reviewHeld, p.reviewUnheld = true, nil, true, true
 	p.session = &session{
 		Negotiated: negotiated, began: db.now, outbox: outbox{answers: map[pcep.PLSPID][]*answer{}},
-		refused: map[pcep.PLSPID]refusal{}, requests: map[pcep.RequestID]*lsp{},
+		refused: map[pcep.PLSPID]refusal{}, requests: map[pcep.RequestID]*lsp{}, leaving: map[pcep.PLSPID][]pcep.Association{},
 	}
 	if p.cfg.Capabilities.SegmentRouting && !negotiated.SR() {
 		db.warnf(p, nil, "the PCE does not support Segment Routing; paths are reported to it as label subobjects")
@@ -129,7 +136,9 @@ func (db *DB) SessionDown(name string) {
 	if p == nil || p.session == nil {
 		return
 	}
-	db.abandonRequests(p)
+	if db.abandonRequests(p); len(p.session.leaving) > 0 {
+		p.distrust()
+	}
 	if s := p.session; s.acted || db.now.Sub(s.began) > acceptanceTime {
 		p.flaps = 0
 	}
@@ -173,11 +182,15 @@ func (db *DB) ReceiveAt(name string, m pcep.Message, read time.Time) {
 	switch m := m.(type) {
 	case *pcep.PCUpd:
 		for i := 0; i < len(m.Requests) && p.session != nil; i++ {
-			db.update(p, &m.Requests[i])
+			if !db.looped(p, &m.Requests[i]) {
+				db.update(p, &m.Requests[i])
+			}
 		}
 	case *pcep.PCInitiate:
 		for i := 0; i < len(m.Requests) && p.session != nil; i++ {
-			db.initiate(p, &m.Requests[i])
+			if !db.looped(p, &m.Requests[i]) {
+				db.initiate(p, &m.Requests[i])
+			}
 		}
 	case *pcep.PCRep:
 		for i := 0; i < len(m.Replies) && p.session != nil; i++ {
@@ -193,6 +206,17 @@ func (db *DB) ReceiveAt(name string, m pcep.Message, read time.Time) {
 		db.warnf(p, nil, "the PCE sent %T, which only a PCC may send", m)
 		p.session.send(pcep.NewPCErr(pcep.CodeNoCapability))
 	}
+}
+
+// looped reports whether r has passed this router before, and so is to be
+// ignored (state-sync-11 section 6).
+func (db *DB) looped(p *pce, r *pcep.LSPRequest) bool {
+	speakers, err := r.LSP.PathVector(p.cfg.PathVectorType)
+	if r.Err = cmp.Or(r.Err, err); !slices.Contains(speakers, db.cfg.SpeakerID) {
+		return false
+	}
+	db.warnf(p, db.lookup(p, r.LSP.PLSPID), "ignored a request whose PCEP-PATH-VECTOR already holds this router, so it has gone round a loop: %.64q", speakers[:min(len(speakers), 8)])
+	return true
 }
 
 func (db *DB) notified(p *pce, g pcep.NotificationGroup) {
@@ -248,6 +272,9 @@ func (db *DB) errorReceived(p *pce, m *pcep.PCErr) {
 			about = db.lookup(p, g.LSP.PLSPID)
 		}
 		for _, e := range g.Errors {
+			if e.Code.Type == pcep.CodeGCOMemory.Type || e.Code == pcep.CodeGCONotAllowed || e.Code == pcep.CodeSyncRequestMissing {
+				db.runRefused(p, g.RPs, true, e.Code.String())
+			}
 			if e.Code.Type == pcep.CodeReportRejected.Type || e.Code == pcep.CodeDBVersionMissing {
 				p.distrust()
 			}

@@ -41,6 +41,7 @@ type Record struct {
 	Creator  string // the PCE that initiated it; empty if it is configured
 	Group    string // empty if all groups may see it
 	Removed  bool
+	Groups   []pcep.Association // the configured ones that it was last in
 	Intent
 
 	Holder       string    // the PCE it is delegated to
@@ -64,7 +65,10 @@ type Intent struct {
 	// has no timeout. Constraints is a digest of what was asked.
 	Computed    bool
 	Constraints uint64
-	// What a PCE-initiated LSP came with, to be reported back.
+	// Optimized marks a Computed path that the operator asked for.
+	Optimized bool
+	// What a PCE-initiated LSP came with, to be reported back; for a configured
+	// one, the status of its disjointness.
 	Extensions pcep.Extensions
 	Color      pcep.Color
 }

@@ -25,7 +25,9 @@ type Status struct {
 	Paths            []pcep.ERO
 	PathBy           string // the PCE that set or computed Paths; empty if they are configured
 	Computed         bool
-	LastRefusal      string // since the last change that was made
+	Disjoint         *pcep.DisjointGroup // with the status that came with the path, if any did
+	DisjointGroup    string              // its name, if it is configured
+	LastRefusal      string              // since the last change that was made
 	Timers           []Timer
 }
 
@@ -77,7 +79,10 @@ func (db *DB) LSP(name string) (Status, error) {
 	s := Status{
 		ID: l.ID, Name: l.Name, Source: db.source(l), Endpoint: l.Endpoint, Creator: l.Creator, Group: l.Group,
 		Color: l.policy(l.Intent).Color, Up: l.installed.Up, Holder: l.Holder,
-		PathBy: l.By, Computed: l.Computed, LastRefusal: l.lastRefusal,
+		PathBy: l.By, Computed: l.Computed, LastRefusal: l.lastRefusal, Disjoint: l.disjointness(),
+	}
+	if l.cfg != nil {
+		s.DisjointGroup = l.cfg.DisjointGroup
 	}
 	for _, path := range l.paths(l.Intent) {
 		s.Paths = append(s.Paths, path.ERO)
@@ -120,6 +125,8 @@ func (db *DB) downReason(l *lsp) string {
 		return "shut down in the configuration"
 	case l.AdminDown:
 		return "shut down by PCE " + l.By
+	case l.tornDown:
+		return "removed by a reoptimization, until its new path is set up"
 	case l.hasPath():
 		return l.installed.Reason
 	case r.failure != "" && db.gaveUp(l):

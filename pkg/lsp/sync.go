@@ -89,7 +89,7 @@ func (db *DB) planSync(p *pce) {
 // acceptsOf sums up what render takes from the PCE's Open.
 func acceptsOf(s *session) string {
 	lists := func(t pcep.AssociationType) bool { return slices.Contains(s.Peer.AssociationTypes, t) }
-	return fmt.Sprintf("sr=%t associations=%t,%t", s.SR(), lists(pcep.AssociationSRPolicy), lists(pcep.AssociationJuniperSRPolicy))
+	return fmt.Sprintf("sr=%t associations=%t,%t,%t", s.SR(), lists(pcep.AssociationSRPolicy), lists(pcep.AssociationJuniperSRPolicy), lists(pcep.AssociationDisjoint))
 }
 
 // beginSync is the point from which the PCE counts as back.

@@ -31,6 +31,7 @@ func (db *DB) Advance(now time.Time) {
 		db.toReview.add(db.timers[0])
 		db.timers.set(db.timers[0], zeroTime)
 	}
+	db.advanceRun()
 	// What expired did so before the events of this batch.
 	db.runReviews()
 }
@@ -53,6 +54,11 @@ func (db *DB) Deadline() time.Time {
 	next := db.soonest(db.startupEnd(), db.sweepDeadline())
 	if db.storeErr != nil {
 		next = db.soonest(next, db.retryAt)
+	}
+	if db.run.ready() {
+		return db.now
+	} else if db.run != nil && !db.run.over {
+		next = db.soonest(next, db.run.deadline)
 	}
 	if len(db.timers) > 0 {
 		next = db.soonest(next, db.timers[0].wake)
@@ -148,17 +154,25 @@ func (db *DB) expire(l *lsp) {
 	case db.due(db.cleanupDeadline(l)):
 		db.warnf(nil, l, "cleanup timeout: removed, as no PCE adopted it")
 		db.remove(l)
-	case l.Computed && !l.cfg.RequestPath:
+	case l.Optimized && l.Constraints != settingsDigest(l, true) && !l.cfg.RequestPath && len(l.cfg.Path) > 0 && l.Holder == "":
+		db.revert(l, "its configuration changed")
+	case l.Computed && !l.Optimized && !l.cfg.RequestPath:
 		db.dropIntent(l)
-	case len(l.pending) > 0:
-	case l.Computed && l.isDown() && len(l.cfg.Path) > 0 && l.Holder == "" && !l.revertAfter.After(db.now):
-		db.propose(l, change{})
-	case !db.due(db.stateDeadline(l)):
+	case l.Computed && l.isDown() && len(l.cfg.Path) > 0 && l.Holder == "":
+		db.revert(l, "the computed path is down")
+	case len(l.pending) > 0 || !db.due(db.stateDeadline(l)):
 	case l.isDown():
 		db.warnf(nil, l, "state timeout: dropped what the PCE had set")
 		db.dropIntent(l)
-	case !l.revertAfter.After(db.now):
-		db.propose(l, change{})
+	default:
+		db.revert(l, "the state timeout has expired")
+	}
+}
+
+// revert tries the configured path, unless that has just failed.
+func (db *DB) revert(l *lsp, why string) {
+	if len(l.pending) == 0 && !l.revertAfter.After(db.now) {
+		db.propose(l, change{why: why})
 	}
 }
 
@@ -169,19 +183,12 @@ func (db *DB) dropIntent(l *lsp) {
 }
 
 // revertRefused keeps a PCE's working path rather than revert to a broken one.
-func (db *DB) revertRefused(l *lsp, err *pcep.Error) {
+func (db *DB) revertRefused(l *lsp, why string, err *pcep.Error) {
 	if l.revertAfter.IsZero() {
-		db.warnf(nil, l, "%s, but the configured path does not work: %s", whyRevert(l.Intent), err.Detail)
+		db.warnf(nil, l, "%s, but the configured path does not work: %s", why, err.Detail)
 	}
 	l.revertAfter, l.lastRefusal = db.now.Add(revertRetry), "the configured path: "+err.Detail
 	db.toReview.add(l)
-}
-
-func whyRevert(from Intent) string {
-	if from.Computed {
-		return "the computed path is down"
-	}
-	return "the state timeout has expired"
 }
 
 // schedule has l reviewed at the next moment that could change it.

@@ -64,6 +64,7 @@ type router struct {
 	lossy     bool
 	unclaimed int // routes that no stored LSP explains
 	stamp     string
+	batches   int // if above 0, how many more the line may take
 }
 
 func newRouter(t *testing.T) *router {
@@ -99,6 +100,7 @@ func (r *router) printf(format string, args ...any) {
 }
 
 func (r *router) batch(line string) {
+	r.batches = 0
 	for command := range strings.SplitSeq(line, " & ") {
 		r.do(strings.Fields(command))
 	}
@@ -135,6 +137,13 @@ func (r *router) do(words []string) {
 		err = r.db.Revoke(args[0])
 	case "delegate":
 		err = r.db.Delegate(args[0])
+	case "revert":
+		err = r.db.Revert(args[0])
+	case "reoptimize":
+		o := parseOptions(args)
+		err = r.db.Reoptimize(lsp.Reoptimization{
+			Names: strings.FieldsFunc(o["lsps"], func(c rune) bool { return c == ',' }), PCE: o["pce"], DryRun: o.has("dry-run"), Objective: pcep.ObjectiveMLL, Timeout: time.Minute,
+		})
 	case "show":
 		r.show(args[0])
 	case "counters":
@@ -150,6 +159,8 @@ func (r *router) do(words []string) {
 		if r.store.Err = nil; args[0] == "full" {
 			r.store.Err = errors.New("no space left on device")
 		}
+	case "only":
+		r.batches, _ = strconv.Atoi(args[0])
 	case "backup":
 		r.backup = r.store.Backup()
 	case "lossy":
@@ -235,6 +246,9 @@ func (r *router) up(pce string, o options) {
 	if o.has("policies") {
 		peer.AssociationTypes = []pcep.AssociationType{pcep.AssociationSRPolicy}
 	}
+	if o.has("disjoint") {
+		peer.AssociationTypes = append(peer.AssociationTypes, pcep.AssociationDisjoint)
+	}
 	if o.has("cleanup") {
 		peer.Cleanup = new(uint32(o.number("cleanup")))
 	}
@@ -297,7 +311,15 @@ func (r *router) finish() {
 	for _, output := range r.db.Outputs() {
 		r.deliver(output)
 	}
-	if r.db.Notices(); r.db.Deadline().Equal(r.now) {
+	if plan := r.db.Reoptimized(); plan != nil {
+		for _, s := range plan.Steps {
+			r.printf("plan: %d %s %s: %s", s.Order, map[bool]string{true: "setup", false: "delete"}[s.Setup], plan.Moves[s.Move].Name, s.State)
+		}
+		r.printf("plan: error: %v", plan.Err)
+	}
+	if r.db.Notices(); r.db.Deadline().Equal(r.now) && r.batches != 1 {
+		r.batches--
+		r.db.Advance(r.now)
 		r.finish()
 	}
 }
@@ -338,6 +360,9 @@ func (r *router) show(name string) {
 	}
 	for _, timer := range s.Timers {
 		parts = append(parts, fmt.Sprintf("%s %v", timer.Name, timer.Left))
+	}
+	if g := s.Disjoint; g != nil && g.Status != nil {
+		parts = append(parts, fmt.Sprint("disjoint by ", g.Status.Names()))
 	}
 	if s.LastRefusal != "" {
 		parts = append(parts, "refused: "+s.LastRefusal)

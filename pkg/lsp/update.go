@@ -124,6 +124,10 @@ func (db *DB) intentOf(p *pce, l *lsp, r *pcep.LSPRequest) (Intent, *pcep.Error)
 	if err := checkExtensions(r.Extensions); err != nil {
 		return intent, err
 	}
+	var err *pcep.Error
+	if intent.Extensions.Associations, err = checkDisjoint(l, r.Associations); err != nil {
+		return intent, err
+	}
 	if l.isInitiated() {
 		if err := keepPolicy(&intent, l, r); err != nil {
 			return intent, err
@@ -153,7 +157,7 @@ func checkExtensions(x pcep.Extensions) *pcep.Error {
 	policies := 0
 	for _, a := range x.Associations {
 		// A policy association names a vendor's template. There is none here, but the path can do without.
-		if a.Type != pcep.AssociationSRPolicy && a.Type != pcep.AssociationJuniperSRPolicy && a.Type != pcep.AssociationPolicy {
+		if !slices.Contains([]pcep.AssociationType{pcep.AssociationSRPolicy, pcep.AssociationJuniperSRPolicy, pcep.AssociationDisjoint, pcep.AssociationPolicy}, a.Type) {
 			return pcep.Errorf(pcep.CodeAssociationType, "association type %d is not supported", a.Type)
 		}
 		if a.Type == pcep.AssociationSRPolicy && !a.Remove {
@@ -176,8 +180,13 @@ func checkExtensions(x pcep.Extensions) *pcep.Error {
 func keepPolicy(intent *Intent, l *lsp, r *pcep.LSPRequest) *pcep.Error {
 	current := l.latest()
 	intent.Extensions, intent.Color = current.Extensions, current.Color
-	if r.Associations != nil {
-		intent.Extensions.Associations = slices.DeleteFunc(slices.Clone(r.Associations), func(a pcep.Association) bool { return a.Remove })
+	for _, a := range r.Associations {
+		list := slices.DeleteFunc(slices.Clone(intent.Extensions.Associations), func(old pcep.Association) bool {
+			return sameGroup(old, a) || old.Type == a.Type && (a.Type == pcep.AssociationSRPolicy || a.Type == pcep.AssociationJuniperSRPolicy)
+		})
+		if intent.Extensions.Associations = list; !a.Remove {
+			intent.Extensions.Associations = append(list, a)
+		}
 	}
 	if vendor := slices.DeleteFunc(slices.Clone(r.Vendor), func(v pcep.VendorInformation) bool { return v.Enterprise != pcep.EnterpriseCisco }); len(vendor) > 0 {
 		intent.Extensions.Vendor = vendor
