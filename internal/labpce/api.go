@@ -1,105 +1,96 @@
 package labpce
 
 import (
-	"cmp"
-	"fmt"
-	"maps"
+	"context"
 	"net/http"
 	"net/netip"
-	"slices"
-	"strings"
 
+	"github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/unixapi"
-	"github.com/pccd/pccd/pkg/pcep"
 )
 
-// PCC describes a PCC that has connected.
-type PCC struct {
-	Address   netip.Addr     `json:"address"`
-	State     string         `json:"state"`
-	Sync      string         `json:"sync"`
-	Syncing   bool           `json:"syncing"`
-	DBVersion pcep.DBVersion `json:"db-version,omitempty"`
-	LSPs      int            `json:"lsps"`
-}
+// The types of the control API.
+type (
+	// PCC describes a head-end.
+	PCC = pce.PCC
+	// LSP describes an LSP.
+	LSP = pce.LSP
+	// Order is one request to a PCC.
+	Order = pce.Order
+	// Verb says what an Order asks.
+	Verb = pce.Verb
+	// Outcome is what came of an Order.
+	Outcome = pce.Outcome
+	// StaticPath is the answer to path requests for one endpoint.
+	StaticPath = pce.StaticPath
+)
 
-// LSP is an LSP as its PCC last reported it.
-type LSP struct {
-	PCC       netip.Addr  `json:"pcc"`
-	Name      string      `json:"name"`
-	PLSPID    pcep.PLSPID `json:"plsp-id"`
-	Endpoint  netip.Addr  `json:"endpoint,omitzero"`
-	Color     pcep.Color  `json:"color,omitempty"`
-	State     string      `json:"state"`
-	Delegated bool        `json:"delegated"`
-	Initiated bool        `json:"initiated"`
-	Path      []string    `json:"path"`
-}
+// The verbs.
+const (
+	Create   = pce.Create
+	Update   = pce.Update
+	Delete   = pce.Delete
+	Return   = pce.Return
+	Adopt    = pce.Adopt
+	Request  = pce.Request
+	Resync   = pce.Resync
+	Overload = pce.Overload
+	Recover  = pce.Recover
+)
 
-// Outcome is what came of an Order.
-type Outcome struct {
-	Message string `json:"message"`
-	LSP     *LSP   `json:"lsp,omitempty"`
-}
-
-func (l LSP) summary() string {
-	control := "not delegated"
-	if l.Delegated {
-		control = "delegated"
-	}
-	return fmt.Sprintf("%s is %s and %s, with path [%s]", l.Name, l.State, control, strings.Join(l.Path, ", "))
-}
-
-func lspView(pcc netip.Addr, r pcep.Report) LSP {
-	o := r.LSP
-	l := LSP{
-		PCC: pcc, Name: o.Name, PLSPID: o.PLSPID, Color: r.SRPolicy(o.Color).Color,
-		State: o.Operational.String(), Delegated: o.Delegate, Initiated: o.Created, Path: []string{},
-	}
-	if !pcep.ValidName(l.Name) {
-		l.Name = fmt.Sprintf("%q", l.Name)
-	}
-	if o.Identifiers != nil {
-		l.Endpoint = o.Identifiers.Endpoint
-	}
-	if len(r.Paths) > 0 {
-		l.Path = r.Paths[max(0, slices.IndexFunc(r.Paths, func(p pcep.Path) bool { return p.RRO != nil }))].ERO.Strings()
-	}
-	return l
-}
-
-func (s *Server) routes() *http.ServeMux {
+func (s *server) routes() *http.ServeMux {
 	mux := http.NewServeMux()
-	unixapi.Handle(mux, "GET /v1/pccs", func(*http.Request, unixapi.None) ([]PCC, error) { return s.listPCCs(), nil })
-	unixapi.Handle(mux, "GET /v1/lsps", func(*http.Request, unixapi.None) ([]LSP, error) { return s.listLSPs(), nil })
+	unixapi.Handle(mux, "GET /v1/pccs", read(s, (*pce.Core).PCCs))
+	unixapi.Handle(mux, "GET /v1/lsps", read(s, (*pce.Core).LSPs))
+	unixapi.Handle(mux, "GET /v1/peers", read(s, (*pce.Core).Peers))
+	unixapi.Handle(mux, "GET /v1/status", read(s, (*pce.Core).Status))
+	unixapi.Handle(mux, "GET /v1/lsp", func(r *http.Request, _ unixapi.None) (l LSP, err error) {
+		var address netip.Addr
+		query := r.URL.Query()
+		if err := address.UnmarshalText([]byte(query.Get("pcc"))); err != nil {
+			return l, unixapi.BadRequest("pcc: " + err.Error())
+		}
+		s.do(func(c *pce.Core) { l, err = c.LSP(query.Get("name"), address, query.Get("speaker-id")) })
+		return l, err
+	})
 	unixapi.Handle(mux, "POST /v1/orders", func(r *http.Request, o Order) (Outcome, error) { return s.execute(r.Context(), o) })
+	unixapi.Handle(mux, "POST /v1/reload", func(*http.Request, unixapi.None) (Outcome, error) {
+		return Outcome{Message: "reloaded " + s.cfg.Topology}, s.reload()
+	})
+	unixapi.Handle(mux, "POST /v1/fail-over", func(_ *http.Request, name string) (_ Outcome, err error) {
+		s.do(func(c *pce.Core) { err = c.FailOver(name) })
+		return Outcome{Message: name + " is given up until it is back"}, err
+	})
 	return mux
 }
 
-func (s *Server) listPCCs() []PCC {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	list := []PCC{}
-	for _, address := range slices.SortedFunc(maps.Keys(s.pccs), netip.Addr.Compare) {
-		p := s.pccs[address]
-		v := PCC{Address: address, State: "down", Sync: p.sync, Syncing: p.syncing, DBVersion: p.version, LSPs: len(p.lsps)}
-		if p.session != nil {
-			v.State = "up"
-		}
-		list = append(list, v)
+func read[T any](s *server, get func(*pce.Core) T) func(*http.Request, unixapi.None) (T, error) {
+	return func(*http.Request, unixapi.None) (v T, _ error) {
+		s.do(func(c *pce.Core) { v = get(c) })
+		return v, nil
 	}
-	return list
 }
 
-func (s *Server) listLSPs() []LSP {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	list := []LSP{}
-	for _, p := range s.pccs {
-		for _, report := range p.lsps {
-			list = append(list, lspView(p.address, report))
-		}
+// execute sends an order and waits for the PCC's answer.
+func (s *server) execute(ctx context.Context, o Order) (Outcome, error) {
+	var (
+		outcome         Outcome
+		refusal, failed error
+	)
+	done := make(chan struct{})
+	s.do(func(c *pce.Core) {
+		refusal = c.Execute(o, func(o Outcome, err error) {
+			outcome, failed = o, err
+			close(done)
+		})
+	})
+	if refusal != nil {
+		return Outcome{}, refusal
 	}
-	slices.SortFunc(list, func(a, b LSP) int { return cmp.Or(a.PCC.Compare(b.PCC), cmp.Compare(a.PLSPID, b.PLSPID)) })
-	return list
+	select {
+	case <-done:
+		return outcome, failed
+	case <-ctx.Done():
+		return Outcome{}, ctx.Err()
+	}
 }

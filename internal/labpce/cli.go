@@ -2,13 +2,17 @@ package labpce
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"net/netip"
+	"net/url"
+	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/internal/unixapi"
 )
@@ -22,24 +26,44 @@ func Command() *cobra.Command {
 	socket := root.PersistentFlags().String("socket", defaultSocket, "the running labpce's control socket")
 	root.AddCommand(
 		runCommand(),
-		present.Group("show", "Show what the PCCs have reported",
+		present.Show("reload", "Read the topology again", func(ctx context.Context, _ []string) (Outcome, error) {
+			return unixapi.Call[Outcome](ctx, *socket, http.MethodPost, "/v1/reload", unixapi.None{})
+		}, describeOutcome),
+		present.Group("peer", "Act on another PCE",
+			present.Show("fail-over NAME", "Stop waiting for a peer that is down", func(ctx context.Context, args []string) (Outcome, error) {
+				return unixapi.Call[Outcome](ctx, *socket, http.MethodPost, "/v1/fail-over", args[0])
+			}, describeOutcome),
+		),
+		present.Group("show", "Show what the PCCs and peers have reported",
 			present.Show("pccs", "List the PCCs", func(ctx context.Context, _ []string) ([]PCC, error) {
 				return unixapi.Get[[]PCC](ctx, *socket, "/v1/pccs")
 			}, listPCCs),
 			present.Show("lsps", "List the LSPs", func(ctx context.Context, _ []string) ([]LSP, error) {
 				return unixapi.Get[[]LSP](ctx, *socket, "/v1/lsps")
 			}, listLSPs),
+			showLSP(socket),
+			present.Show("sources", "List where each LSP was learned, and who controls it", func(ctx context.Context, _ []string) ([]LSP, error) {
+				return unixapi.Get[[]LSP](ctx, *socket, "/v1/lsps")
+			}, listSources),
+			present.Show("peers", "List the other PCEs", func(ctx context.Context, _ []string) ([]pce.PeerStatus, error) {
+				return unixapi.Get[[]pce.PeerStatus](ctx, *socket, "/v1/peers")
+			}, listPeers),
+			present.Show("status", "Sum up the PCE and its computing", func(ctx context.Context, _ []string) (pce.Status, error) {
+				return unixapi.Get[pce.Status](ctx, *socket, "/v1/status")
+			}, describeStatus),
 		),
 		present.Group("lsp", "Send a request about an LSP, and wait for the answer",
 			orderCommand(socket, Create, " NAME", "Initiate an LSP"),
 			orderCommand(socket, Update, " NAME", "Give a delegated LSP a new path"),
+			orderCommand(socket, pce.Recompute, " NAME", "Have an LSP whose path was set by hand computed again"),
 			orderCommand(socket, Delete, " NAME", "Remove a PCE-initiated LSP"),
 			orderCommand(socket, Return, " NAME", "Give a delegation back"),
 			orderCommand(socket, Adopt, " NAME", "Take over an orphaned PCE-initiated LSP"),
 			orderCommand(socket, Request, " NAME", "Ask for control of an LSP (RFC 8741)"),
+			orderCommand(socket, Resync, " NAME", "Have the PCC report an LSP again (RFC 8232)"),
 		),
 		present.Group("pcc", "Act on a PCC's session",
-			orderCommand(socket, Resync, "", "Have the PCC report everything again (RFC 8232)"),
+			orderCommand(socket, Resync, "", "Have the PCC report everything, for the first time or again (RFC 8232)"),
 			orderCommand(socket, Overload, "", "Tell the PCC that this PCE is overloaded"),
 			orderCommand(socket, Recover, "", "Tell the PCC that the overload is over"),
 		),
@@ -58,7 +82,10 @@ func runCommand() *cobra.Command {
 		if socket := cmd.Flag("socket"); socket.Changed {
 			cfg.ControlSocket = socket.Value.String()
 		}
-		return Run(cmd.Context(), cfg, present.Log(cmd.ErrOrStderr()))
+		hangUps := make(chan os.Signal, 1)
+		signal.Notify(hangUps, syscall.SIGHUP)
+		defer signal.Stop(hangUps)
+		return run(cmd.Context(), cfg, present.Log(cmd.ErrOrStderr()), hangUps)
 	}
 	return cmd
 }
@@ -72,9 +99,9 @@ func orderCommand(socket *string, verb Verb, argument, short string) *cobra.Comm
 			o.Paths = append(o.Paths, strings.FieldsFunc(path, func(r rune) bool { return r == ',' }))
 		}
 		return unixapi.Call[Outcome](ctx, *socket, http.MethodPost, "/v1/orders", o)
-	}, func(t *present.Table, outcome Outcome) { t.Note(outcome.Message) })
+	}, describeOutcome)
 	flags := cmd.Flags()
-	flags.TextVar(&o.PCC, "pcc", netip.Addr{}, "the PCC's `address`, if several could be meant")
+	pccFlags(cmd, &o)
 	if verb == Create || verb == Adopt {
 		flags.TextVar(&o.Endpoint, "endpoint", netip.Addr{}, "the `address` at which the LSP ends")
 	}
@@ -83,33 +110,24 @@ func orderCommand(socket *string, verb Verb, argument, short string) *cobra.Comm
 	}
 	if verb == Create || verb == Update {
 		flags.StringArrayVar(&paths, "path", nil, `comma-separated segments, such as 16002,16004; "" for an empty path`)
+	}
+	if verb == Update {
 		cobra.CheckErr(cmd.MarkFlagRequired("path"))
 	}
 	return cmd
 }
 
-func listPCCs(t *present.Table, pccs []PCC) {
-	t.Row("PCC", "STATE", "SYNC", "DB VERSION", "LSPS")
-	for _, p := range pccs {
-		if p.Syncing {
-			p.Sync += " (in progress)"
-		}
-		t.Row(p.Address.String(), p.State, p.Sync, unlessZero(p.DBVersion), fmt.Sprint(p.LSPs))
-	}
+func pccFlags(cmd *cobra.Command, o *Order) {
+	cmd.Flags().TextVar(&o.PCC, "pcc", netip.Addr{}, "the PCC's `address`, if several could be meant")
+	cmd.Flags().StringVar(&o.Speaker, "speaker-id", "", "the PCC's speaker `ID`, instead of its address")
 }
 
-func listLSPs(t *present.Table, lsps []LSP) {
-	yes := map[bool]string{true: "yes", false: "no"}
-	t.Row("PCC", "NAME", "PLSP-ID", "ENDPOINT", "COLOR", "STATE", "DELEGATED", "INITIATED", "PATH")
-	for _, l := range lsps {
-		t.Row(l.PCC.String(), l.Name, fmt.Sprint(l.PLSPID), unlessZero(l.Endpoint), unlessZero(l.Color),
-			l.State, yes[l.Delegated], yes[l.Initiated], strings.Join(l.Path, ", "))
-	}
-}
-
-func unlessZero[T comparable](v T) string {
-	if v == *new(T) {
-		return ""
-	}
-	return fmt.Sprint(v)
+func showLSP(socket *string) *cobra.Command {
+	var o Order
+	cmd := present.Show("lsp NAME", "Explain an LSP", func(ctx context.Context, args []string) (LSP, error) {
+		query := url.Values{"name": args, "speaker-id": {o.Speaker}, "pcc": {unlessZero(o.PCC)}}
+		return unixapi.Get[LSP](ctx, *socket, "/v1/lsp?"+query.Encode())
+	}, describeLSP)
+	pccFlags(cmd, &o)
+	return cmd
 }

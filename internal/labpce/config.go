@@ -1,12 +1,15 @@
-// Package labpce is a small PCE for labs, demos and tests. It keeps the LSPs
-// that PCCs report and does what its command line says.
+// Package labpce is a small PCE for labs, demos and tests: the file, the
+// connections and the commands around package pce.
 package labpce
 
 import (
 	"fmt"
 	"net/netip"
+	"path/filepath"
 	"time"
 
+	"github.com/pccd/pccd/internal/pathcomp"
+	"github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/yamlconf"
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/pcep"
@@ -26,6 +29,13 @@ type Config struct {
 	Paths         []StaticPath    `json:"paths"`
 	TLS           *config.TLS     `json:"tls"`
 	TCPMD5        []MD5Key        `json:"tcp-md5"`
+	SpeakerID     string          `json:"speaker-id"`
+	StateTimeout  config.Duration `json:"state-timeout" default:"10m"`
+	Sync          pce.Sync        `json:"sync"`
+	Topology      string          `json:"topology"`
+	Compute       pce.Compute     `json:"compute"`
+	GCO           pathcomp.Policy `json:"gco"`
+	StateSync     *pce.StateSync  `json:"state-sync"`
 }
 
 // MD5Key is the TCP-MD5 key that some peers must use.
@@ -45,12 +55,6 @@ const (
 	Stateless Mode = "stateless"
 )
 
-// StaticPath is the answer to path requests for one endpoint.
-type StaticPath struct {
-	Endpoint netip.Addr   `json:"endpoint" required:"an address"`
-	Path     []config.Hop `json:"path" required:"a list of segments" split:"/"`
-}
-
 // LoadConfig reads a file; with no name, it gives the defaults.
 func LoadConfig(file string) (cfg Config, err error) {
 	var data []byte
@@ -64,7 +68,13 @@ func LoadConfig(file string) (cfg Config, err error) {
 		doc.Failf("keepalive", "expected whole seconds from 0s to 63s, found %v", cfg.Keepalive)
 	}
 	if doc.Err() == nil {
+		cfg.validate(doc)
+	}
+	if doc.Err() == nil {
 		cfg.readFiles(doc)
+	}
+	if cfg.Topology != "" && !filepath.IsAbs(cfg.Topology) {
+		cfg.Topology = filepath.Join(filepath.Dir(file), cfg.Topology)
 	}
 	return cfg, doc.Err()
 }
@@ -73,6 +83,14 @@ func (cfg *Config) readFiles(doc *yamlconf.Document) {
 	if cfg.TLS != nil {
 		if err := cfg.TLS.ReadFiles(); err != nil {
 			doc.Failf("tls", "%v", err)
+		}
+	}
+	for i, p := range cfg.peers() {
+		if p.TLS == nil {
+			continue
+		}
+		if err := p.TLS.ReadFiles(); err != nil {
+			doc.Failf(fmt.Sprintf("state-sync.peers[%d].tls", i), "%v", err)
 		}
 	}
 	for i := range cfg.TCPMD5 {
@@ -95,6 +113,45 @@ func (cfg *Config) listenConfig() pcep.ListenConfig {
 	return pcep.ListenConfig{MD5Keys: keys}
 }
 
+func (cfg *Config) peers() []pce.Peer {
+	if cfg.StateSync == nil {
+		return nil
+	}
+	return cfg.StateSync.Peers
+}
+
+// tlsWith returns the TLS settings for an address, whichever side dials.
+func (cfg *Config) tlsWith(address netip.Addr) *config.TLS {
+	for _, p := range cfg.peers() {
+		if p.Address == address && p.TLS != nil {
+			return p.TLS
+		}
+	}
+	return cfg.TLS
+}
+
+// dialer signs with the key that the listener would expect of the peer.
+func (cfg *Config) dialer(peer netip.Addr) pcep.Dialer {
+	d, longest := pcep.Dialer{Source: cfg.StateSync.Address}, -1
+	for _, k := range cfg.TCPMD5 {
+		if k.Peers.Contains(peer) && k.Peers.Bits() >= longest {
+			d.MD5Key, longest = k.Key.Reveal(), k.Peers.Bits()
+		}
+	}
+	return d
+}
+
+func (cfg *Config) core() pce.Config {
+	core := pce.Config{
+		Dialect: cfg.Dialect, Open: cfg.open(), Address: cfg.Listen.Addr(), Paths: cfg.Paths, Sync: cfg.Sync,
+		StateTimeout: cfg.StateTimeout, Compute: cfg.Compute, GCO: cfg.GCO, StateSync: cfg.StateSync,
+	}
+	if cfg.StateSync != nil {
+		core.Address = cfg.StateSync.Address
+	}
+	return core
+}
+
 func (cfg *Config) open() pcep.Open {
 	keepalive := uint8(time.Duration(cfg.Keepalive) / time.Second)
 	open := pcep.Open{Keepalive: keepalive, DeadTimer: 4 * keepalive, Stateful: cfg.Mode != Stateless}
@@ -110,10 +167,18 @@ func (cfg *Config) open() pcep.Open {
 		}
 		return open
 	}
-	if open.Flags |= pcep.FlagTriggeredResync; cfg.DBVersion {
+	if open.Flags |= pcep.FlagTriggeredResync; cfg.DBVersion && cfg.Sync.Incremental {
 		open.Flags |= pcep.FlagDeltaSync
+	}
+	if open.SpeakerID = cfg.SpeakerID; cfg.Sync.Initial != pce.SyncImmediate {
+		open.Flags |= pcep.FlagTriggeredInitial
 	}
 	open.SetupTypes, open.SR = []pcep.SetupType{pcep.SetupRSVP, pcep.SetupSR}, &pcep.SRCapability{Unlimited: true}
 	open.AssociationTypes, open.SRPolicy = []pcep.AssociationType{pcep.AssociationSRPolicy}, new(uint32(0))
+	if open.AssociationTypes = append(open.AssociationTypes, pcep.AssociationDisjoint); cfg.Topology != "" || cfg.StateSync != nil {
+		// labpce makes no groups of its own, so every ID is the operator's.
+		open.AssociationRanges = []pcep.AssociationRange{{Type: pcep.AssociationDisjoint, Start: 1, Range: 0xfffe}}
+		open.Objectives = pathcomp.Objectives()
+	}
 	return open
 }

@@ -3,39 +3,52 @@ package labpce
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
-	"net/netip"
-	"slices"
+	"os"
 	"sync"
+	"time"
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pccd/pccd/internal/pathcomp"
+	"github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/unixapi"
-	"github.com/pccd/pccd/pkg/config"
-	"github.com/pccd/pccd/pkg/pcep"
 )
 
-// Server is a running labpce.
-type Server struct {
+// server gives the core its connections, its clock and its workers.
+type server struct {
 	cfg Config
 	log *logrus.Logger
+	// reloading keeps topologies from being applied in another order than they were read.
+	reloading sync.Mutex
 
-	mu       sync.Mutex
-	pccs     map[netip.Addr]*pcc
-	sessions uint8
+	mu    sync.Mutex // never held across I/O or a computation
+	core  *pce.Core
+	timer *time.Timer
+	lanes [pce.Lanes]signaller
 }
 
-type pcc struct {
-	replica
-	address netip.Addr
-	session *pcep.Session // nil while down
-	opening bool
-	lastSRP pcep.SRPID
-	waiters []*waiter
+// signaller wakes one goroutine, and never blocks.
+type signaller chan struct{}
+
+func (s signaller) signal() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
 }
 
-// Run serves PCCs and the control socket until ctx is done.
-func Run(ctx context.Context, cfg Config, log *logrus.Logger) error {
+// Run serves PCCs, peers and the control socket until ctx is done.
+func Run(ctx context.Context, cfg Config, log *logrus.Logger) error { return run(ctx, cfg, log, nil) }
+
+func run(ctx context.Context, cfg Config, log *logrus.Logger, hangUps <-chan os.Signal) (err error) {
+	var topology *pathcomp.Topology
+	if cfg.Topology != "" {
+		if topology, err = pathcomp.LoadTopology(cfg.Topology); err != nil {
+			return err
+		}
+	}
 	listener, err := cfg.listenConfig().Listen(ctx, cfg.Listen)
 	if err != nil {
 		return err
@@ -44,7 +57,10 @@ func Run(ctx context.Context, cfg Config, log *logrus.Logger) error {
 	if err != nil {
 		return errors.Join(err, listener.Close())
 	}
-	s := &Server{cfg: cfg, log: log, pccs: map[netip.Addr]*pcc{}}
+	s := &server{cfg: cfg, log: log, core: pce.New(cfg.core(), topology, time.Now(), log), timer: time.NewTimer(0)}
+	for lane := range pce.Lanes {
+		s.lanes[lane] = make(signaller, 1)
+	}
 	defer unixapi.Serve(control, s.routes())()
 	log.WithFields(logrus.Fields{"listen": listener.Addr(), "dialect": cfg.Dialect, "mode": cfg.Mode}).Info("labpce is listening")
 
@@ -52,150 +68,106 @@ func Run(ctx context.Context, cfg Config, log *logrus.Logger) error {
 	defer workers.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	workers.Go(func() { s.tick(ctx, hangUps) })
+	for lane := range pce.Lanes {
+		workers.Go(func() { s.work(ctx, lane) })
+	}
+	for _, peer := range cfg.peers() {
+		workers.Go(func() { s.keepPeer(ctx, peer) })
+	}
 	context.AfterFunc(ctx, func() { _ = listener.Close() })
 	for {
 		conn, err := listener.Accept()
-		if errors.Is(err, net.ErrClosed) {
+		switch {
+		case errors.Is(err, net.ErrClosed):
 			return nil
-		} else if err != nil {
-			return err
+		case err != nil: // such as too many open files, which must not end the sessions that there are
+			log.Errorf("cannot accept a connection: %v", err)
+			pause(ctx, time.Second)
+		default:
+			workers.Go(func() { s.accept(ctx, conn) })
 		}
-		workers.Go(func() { s.serve(ctx, conn) })
 	}
 }
 
-func (s *Server) serve(ctx context.Context, conn net.Conn) {
-	address := netip.MustParseAddrPort(conn.RemoteAddr().String()).Addr().Unmap()
-	log := s.log.WithField("pcc", address)
-	if s.cfg.TLS != nil {
-		var err error
-		if conn, err = pcep.StartTLS(ctx, conn, s.cfg.TLS.Config(true)); err != nil {
-			log.Warnf("no session: %v", err)
+func pause(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+}
+
+// do is the only way to the core.
+func (s *server) do(f func(*pce.Core)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.core.SetTime(time.Now())
+	f(s.core)
+	if due, ok := s.core.Deadline(); ok {
+		s.timer.Reset(time.Until(due))
+	}
+	for lane := range pce.Lanes {
+		if s.core.HasJob(lane) {
+			s.lanes[lane].signal()
+		}
+	}
+}
+
+func (s *server) tick(ctx context.Context, hangUps <-chan os.Signal) {
+	for {
+		select {
+		case <-ctx.Done():
 			return
+		case <-s.timer.C:
+			s.do(func(*pce.Core) {})
+		case <-hangUps:
+			_ = s.reload() // it logs
 		}
 	}
-	p, cfg := s.admit(address)
-	session, err := pcep.Establish(ctx, conn, cfg)
-	if p != nil {
-		s.mu.Lock()
-		if p.session, p.opening = session, false; session != nil {
-			p.begin(session.Negotiated())
-			log.WithField("sync", p.sync).Info("session up")
+}
+
+func (s *server) work(ctx context.Context, lane pce.Lane) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-s.lanes[lane]:
 		}
-		s.mu.Unlock()
+		var job *pce.Job
+		if s.do(func(c *pce.Core) { job = c.NextJob(lane) }); job == nil {
+			continue
+		}
+		// A search cannot be interrupted, and stopping does not wait for it.
+		done := make(chan struct{})
+		go func() {
+			defer close(done)
+			job.Run()
+		}()
+		select {
+		case <-ctx.Done():
+			return
+		case <-done:
+			s.do(func(c *pce.Core) { c.Finish(job) })
+		}
 	}
+}
+
+func (s *server) reload() (err error) {
+	s.reloading.Lock()
+	defer s.reloading.Unlock()
+	defer func() {
+		if err != nil {
+			s.log.Errorf("not reloaded: %v", err)
+		}
+	}()
+	if s.cfg.Topology == "" {
+		return errors.New("there is no topology to reload; a change to labpce's own file needs a restart")
+	}
+	topology, err := pathcomp.LoadTopology(s.cfg.Topology)
 	if err != nil {
-		log.Warnf("no session: %v", err)
-		return
+		return fmt.Errorf("%w\nnothing was changed", err)
 	}
-	defer context.AfterFunc(ctx, func() { session.Close(pcep.CloseNoExplanation, "labpce is stopping") })()
-	for err == nil {
-		var m pcep.Message
-		if m, err = session.Receive(); err == nil {
-			err = s.handle(log, p, session, m)
-		}
-	}
-	session.Close(pcep.CloseNoExplanation, err.Error())
-	s.mu.Lock()
-	p.session = nil
-	s.mu.Unlock()
-	log.Warnf("session down: %v", err)
-}
-
-// admit returns no PCC for a second session, which the config then refuses.
-func (s *Server) admit(address netip.Addr) (*pcc, pcep.SessionConfig) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	p := s.pccs[address]
-	if p == nil {
-		p = &pcc{address: address, replica: replica{lsps: map[pcep.PLSPID]pcep.Report{}}}
-		s.pccs[address] = p
-	}
-	s.sessions++
-	cfg := pcep.SessionConfig{Dialect: s.cfg.Dialect, Open: s.cfg.open(), Accept: acceptPCC}
-	if cfg.Open.SID = s.sessions; p.session != nil || p.opening {
-		cfg.Accept = func(*pcep.Open) *pcep.Error {
-			return pcep.Errorf(pcep.CodeSecondSession, "%v has a session already", address)
-		}
-		return nil, cfg
-	}
-	if p.opening = true; s.cfg.DBVersion {
-		cfg.Open.DBVersion = p.version
-	}
-	return p, cfg
-}
-
-func acceptPCC(open *pcep.Open) *pcep.Error {
-	if open.SR != nil && !open.SR.Unlimited && open.SR.MSD == 0 {
-		return pcep.Errorf(pcep.CodeZeroMSD, "the PCC can push no label") // RFC 8664 section 5.1
-	}
+	s.do(func(c *pce.Core) { c.SetTopology(topology) })
+	s.log.Infof("reloaded %s", s.cfg.Topology)
 	return nil
-}
-
-// handle returns an error if the session is to end.
-func (s *Server) handle(log *logrus.Entry, p *pcc, session *pcep.Session, m pcep.Message) error {
-	switch m := m.(type) {
-	case *pcep.PCRpt:
-		if err := s.takeReports(p, session.Negotiated(), m); err != nil {
-			return errors.Join(err, session.Send(pcep.NewPCErr(err.Code)))
-		}
-	case *pcep.PCReq:
-		for _, request := range m.Requests {
-			if err := session.Send(s.compute(request)); err != nil {
-				return err
-			}
-		}
-	case *pcep.PCErr:
-		log.Warnf("the PCC sent %v", m)
-		s.mu.Lock()
-		p.refused(m)
-		s.mu.Unlock()
-	}
-	return nil
-}
-
-func (s *Server) takeReports(p *pcc, n pcep.Negotiated, m *pcep.PCRpt) *pcep.Error {
-	if !n.Stateful() {
-		return pcep.Errorf(pcep.CodeReportNotStateful, "the PCC sent a report")
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, report := range m.Reports {
-		if err := p.take(n, report); err != nil {
-			return err
-		}
-		p.reported(report)
-	}
-	return nil
-}
-
-// compute answers from the static paths.
-func (s *Server) compute(r pcep.PathRequest) pcep.Message {
-	if r.Err != nil {
-		m := pcep.NewPCErr(r.Err.Code)
-		if r.RP != nil {
-			m.Groups[0].RPs = []pcep.RP{*r.RP}
-		}
-		return m
-	}
-	reply := pcep.PathReply{RP: &pcep.RP{ID: r.RP.ID, SetupType: r.RP.SetupType}}
-	if i := slices.IndexFunc(s.cfg.Paths, func(p StaticPath) bool { return p.Endpoint == r.EndPoints.Destination }); i < 0 {
-		reply.NoPath = &pcep.NoPath{Vector: pcep.NoPathUnknownDestination}
-	} else if path := s.path(s.cfg.Paths[i].Path); r.RP.SetupType == pcep.SetupSR && !path.ERO.IsSR() {
-		reply.NoPath = &pcep.NoPath{}
-	} else {
-		reply.Paths = []pcep.Path{path}
-	}
-	return &pcep.PCRep{Replies: []pcep.PathReply{reply}}
-}
-
-// path words hops for the dialect: the drafts know labels only as label subobjects.
-func (s *Server) path(hops []config.Hop) (path pcep.Path) {
-	for _, hop := range hops {
-		if sr, ok := hop.Subobject.(pcep.SRSubobject); ok && sr.SID == pcep.SIDLabel && s.cfg.Dialect == pcep.Draft {
-			hop.Subobject = pcep.LabelSubobject{CType: 1, Label: sr.Label}
-		}
-		path.ERO = append(path.ERO, hop.Subobject)
-	}
-	return path
 }

@@ -1,0 +1,110 @@
+package labpce
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/pccd/pccd/internal/pce"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// The longest wait is well within the default failover-after.
+const firstRetry, longestRetry = 250 * time.Millisecond, 2 * time.Second
+
+func (s *server) accept(ctx context.Context, conn net.Conn) {
+	address := netip.MustParseAddrPort(conn.RemoteAddr().String()).Addr().Unmap()
+	if tls := s.cfg.tlsWith(address); tls != nil {
+		var err error
+		if conn, err = pcep.StartTLS(ctx, conn, tls.Config(true)); err != nil {
+			s.log.WithField("pcc", address).Warnf("no session: %s", pce.Printable(err.Error()))
+			return
+		}
+	}
+	s.serve(ctx, conn, address, false)
+}
+
+// keepPeer dials a peer whenever there is no session with it, whoever began the last.
+func (s *server) keepPeer(ctx context.Context, peer pce.Peer) {
+	for wait := firstRetry; ctx.Err() == nil; wait = min(2*wait, longestRetry) {
+		var wanted bool
+		if s.do(func(c *pce.Core) { wanted = c.ShouldDial(peer.Address) }); wanted {
+			if conn, err := s.dial(ctx, peer); err == nil {
+				s.serve(ctx, conn, peer.Address, true)
+			} else if ctx.Err() == nil {
+				s.do(func(c *pce.Core) { c.Unreachable(peer.Address, err.Error()) })
+			}
+		}
+		pause(ctx, wait/2+rand.N(wait/2))
+	}
+}
+
+func (s *server) dial(ctx context.Context, peer pce.Peer) (net.Conn, error) {
+	dialer, tls := s.cfg.dialer(peer.Address), s.cfg.tlsWith(peer.Address)
+	conn, err := dialer.Dial(ctx, peer.Address.String(), peer.Port)
+	if err != nil || tls == nil {
+		return conn, err
+	}
+	if conn, err = pcep.StartTLS(ctx, conn, tls.Config(false)); errors.Is(err, pcep.ErrTryPlain) {
+		return dialer.Dial(ctx, peer.Address.String(), peer.Port)
+	}
+	return conn, err
+}
+
+// serve carries one session. Reading and writing each have a goroutine, so a
+// speaker that does not read holds up nothing but its own queue.
+func (s *server) serve(ctx context.Context, conn net.Conn, address netip.Addr, dialled bool) {
+	var state *pce.Session
+	wake := make(signaller, 1)
+	if s.do(func(c *pce.Core) { state = c.Admit(address, dialled, wake.signal) }); state == nil {
+		_ = conn.Close()
+		return
+	}
+	session, err := pcep.Establish(ctx, conn, pcep.SessionConfig{Dialect: s.cfg.Dialect, Open: state.Open, Accept: func(open *pcep.Open) (err *pcep.Error) {
+		s.do(func(c *pce.Core) { err = c.Accept(state, open) })
+		return err
+	}})
+	if err != nil {
+		s.do(func(c *pce.Core) { c.Down(state, err.Error()) })
+		return
+	}
+	s.do(func(c *pce.Core) { c.Up(state, session.Negotiated()) })
+	defer context.AfterFunc(ctx, func() { session.Close(pcep.CloseNoExplanation, "labpce is stopping") })()
+	var writer sync.WaitGroup
+	defer writer.Wait()
+	writer.Go(func() { s.write(state, session, wake) })
+	for {
+		m, err := session.Receive()
+		if err != nil {
+			s.do(func(c *pce.Core) { c.Down(state, err.Error()) })
+			session.Close(pcep.CloseNoExplanation, err.Error())
+			return
+		}
+		s.do(func(c *pce.Core) { c.Receive(state, m) })
+	}
+}
+
+func (s *server) write(state *pce.Session, session *pcep.Session, wake signaller) {
+	for {
+		select {
+		case <-session.Done():
+			return
+		case <-wake:
+		}
+		var (
+			messages []pcep.Message
+			closing  string
+		)
+		s.do(func(*pce.Core) { messages, closing = state.Take() })
+		if session.Send(messages...) != nil {
+			return
+		}
+		if closing != "" {
+			session.Close(pcep.CloseNoExplanation, closing)
+		}
+	}
+}

@@ -1,0 +1,79 @@
+package labpce
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/pccd/pccd/internal/pce"
+	"github.com/pccd/pccd/internal/present"
+)
+
+func listPCCs(t *present.Table, pccs []PCC) {
+	t.Row("PCC", "STATE", "SYNC", "DB VERSION", "LSPS")
+	for _, p := range pccs {
+		if p.Syncing {
+			p.Sync += " (in progress)"
+		}
+		if p.State == "remote" {
+			p.State = "via " + strings.Join(p.Via, ", ")
+		}
+		t.Row(cmp.Or(unlessZero(p.Address), p.SpeakerID), p.State, p.Sync, unlessZero(p.DBVersion), fmt.Sprint(p.LSPs))
+	}
+}
+
+func listLSPs(t *present.Table, lsps []LSP) {
+	yes := map[bool]string{true: "yes", false: "no"}
+	t.Row("PCC", "NAME", "PLSP-ID", "ENDPOINT", "COLOR", "STATE", "DELEGATED", "INITIATED", "PATH")
+	for _, l := range lsps {
+		t.Row(cmp.Or(unlessZero(l.PCC), l.SpeakerID), l.Name, fmt.Sprint(l.PLSPID), unlessZero(l.Endpoint), unlessZero(l.Color),
+			l.State, yes[l.Delegated], yes[l.Initiated], strings.Join(l.Path, ", "))
+	}
+}
+
+func unlessZero[T comparable](v T) string {
+	if v == *new(T) {
+		return ""
+	}
+	return fmt.Sprint(v)
+}
+
+func listSources(t *present.Table, lsps []LSP) {
+	t.Row("PCC", "NAME", "DB VERSION", "SOURCES", "CONTROL")
+	for _, l := range lsps {
+		t.Row(l.SpeakerID, l.Name, unlessZero(l.Version), strings.Join(l.Sources, ", "), l.Control)
+	}
+}
+
+func describeLSP(t *present.Table, l LSP) {
+	origin := map[bool]string{true: "PCE-initiated", false: "configured"}[l.Initiated]
+	t.Field("LSP", fmt.Sprintf("%s (PLSP-ID %d, %s)", l.Name, l.PLSPID, origin))
+	t.Field("PCC", strings.TrimSpace(l.SpeakerID+" "+unlessZero(l.PCC)))
+	t.Field("Endpoint", unlessZero(l.Endpoint))
+	t.Field("Color", unlessZero(l.Color))
+	t.Field("Disjoint", l.Groups...)
+	t.Field("State", l.State)
+	t.Field("Path", cmp.Or(strings.Join(l.Path, ", "), "none"))
+	t.Field("Control", l.Control)
+	t.Field("Priorities", strings.Join(l.Ranking, ", "))
+	t.Field("Sources", strings.Join(l.Sources, ", "))
+	t.Field("DB version", unlessZero(l.Version))
+	t.Field("Note", l.Note)
+}
+
+func listPeers(t *present.Table, peers []pce.PeerStatus) {
+	t.Row("PEER", "ADDRESS", "PRIORITY", "STATE", "PCCS", "LSPS", "DELEGATED TO", "DELEGATED FROM", "PROBLEM")
+	for _, p := range peers {
+		t.Row(p.Name, p.Address.String(), fmt.Sprint(p.Priority), p.State, fmt.Sprint(p.PCCs), fmt.Sprint(p.LSPs),
+			fmt.Sprint(p.DelegatedTo), fmt.Sprint(p.DelegatedFrom), p.Problem)
+	}
+}
+
+func describeStatus(t *present.Table, s pce.Status) {
+	t.Field("Speaker ID", s.SpeakerID)
+	t.Field("PCCs", fmt.Sprint(s.PCCs))
+	t.Field("LSPs", fmt.Sprintf("%d, of which %d are computed here", s.LSPs, s.Computed))
+	t.Field("Plans", fmt.Sprintf("%d, with %d updates; %s", s.Plans, s.Updates, map[bool]string{true: "settled", false: "at work"}[s.Settled]))
+}
+
+func describeOutcome(t *present.Table, outcome Outcome) { t.Note(outcome.Message) }
