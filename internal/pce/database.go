@@ -289,6 +289,7 @@ type placement struct {
 	seen      sighting
 	moving    *pathcomp.Update // sent, and not yet answered
 	sent      *pathcomp.Update // the last that the PCC accepted
+	afterSent string           // what it then reported
 	promised  *pcep.Path       // given in a PCRep, and not yet reported
 	notBefore time.Time        // after a refusal
 	rerouting bool             // the topology has changed since it was last planned

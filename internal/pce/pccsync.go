@@ -245,7 +245,8 @@ func (c *Core) takeFromPCC(p *pcc, r pcep.Report, cause *request) pcep.Report {
 	c.subdelegate(l)
 	forwarded := r
 	for _, left := range lacking(before, r.Associations) {
-		left.Remove, forwarded.Associations = true, append(slices.Clip(forwarded.Associations), left)
+		left.Remove = true
+		forwarded.Associations = append(slices.Clip(forwarded.Associations), left)
 	}
 	c.forwardTo(forwarded, l, cause, c.peers...)
 	c.touch(l)

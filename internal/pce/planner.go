@@ -2,7 +2,9 @@ package pce
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"time"
 
@@ -207,27 +209,37 @@ func (c *Core) update(r *run, u *pathcomp.Update) {
 		return
 	}
 	log := c.logAbout(l, st.report.LSP.Name)
+	if l.sent != nil && l.afterSent == st.content && reflect.DeepEqual(l.sent.Request, u.Request) {
+		l.sent = nil
+		c.failed(r, l, log, errors.New("the PCC accepted the path, and reports another"))
+		return
+	}
 	log.Info(Printable(u.Reason))
 	out := u.Request
 	out.Associations = append(slices.Clip(out.Associations), r.relaxed[l]...)
 	l.moving, r.waiting, c.updates = u, r.waiting+1, c.updates+1
-	c.dispatch(l.pcc, st.from, &request{LSPRequest: out, planned: true, done: func(a answer) {
-		tornDown := len(out.Paths) == 0 || len(out.Paths[0].ERO) == 0
-		if a.err == nil && c.rejects(a.report) && !(tornDown && c.cfg.Dialect == pcep.Draft) {
+	c.dispatch(l.pcc, st.from, &request{LSPRequest: out, done: func(a answer) {
+		downAsTold := c.cfg.Dialect == pcep.Draft && (len(out.Paths) == 0 || len(out.Paths[0].ERO) == 0)
+		if a.err == nil && c.rejects(a.report) && !downAsTold {
 			a.err = fmt.Errorf("the PCC refused: %v", a.report.LSP.Error)
 		}
 		if l.moving, r.waiting, r.seen[u.LSP] = nil, r.waiting-1, l.seen; a.err == nil {
-			l.sent = u
-		} else if r.steps = nil; l.control() != nil {
-			log.Warnf("not updated: %v", a.err)
-			l.note, l.notBefore = "not updated: "+a.err.Error(), c.now.Add(time.Duration(c.cfg.Compute.Retry))
-			c.after(time.Duration(c.cfg.Compute.Retry), c.replan)
+			l.sent, l.afterSent = u, l.seen.content
+		} else {
+			c.failed(r, l, log, a.err)
 		}
-		if a.err != nil || c.running != r {
-			c.replan()
-		}
-		if c.running == r && r.waiting == 0 {
+		if c.replan(); c.running == r && r.waiting == 0 {
 			c.step(r)
 		}
 	}})
+}
+
+// failed ends a plan, and has the next ones leave l where it is for a while.
+func (c *Core) failed(r *run, l *lsp, log logrus.FieldLogger, err error) {
+	log.Warnf("not updated: %v", err)
+	if r.steps = nil; l.control() != nil {
+		l.note, l.notBefore = "not updated: "+err.Error(), c.now.Add(time.Duration(c.cfg.Compute.Retry))
+		c.after(time.Duration(c.cfg.Compute.Retry), c.replan)
+	}
+	c.replan()
 }

@@ -122,7 +122,4 @@ func (c *Core) noteCause(l *lsp, r pcep.Report, cause *request) {
 	if l.byHand = ""; cause.byHand {
 		l.byHand, l.sent = activePath(r).String(), nil
 	}
-	if st := l.control(); cause.planned && st != nil {
-		l.seen.content = st.content // the plan foresaw it
-	}
 }

@@ -16,7 +16,6 @@ type request struct {
 	pcep.LSPRequest
 	initiate bool // it goes in a PCInitiate
 	byHand   bool // its path is an operator's
-	planned  bool // its path is this PCE's own computation
 	probe    bool // a refusal is to be expected
 	done     func(answer)
 
