@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pccd/pccd/internal/pathcomp"
 	"github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/internal/unixapi"
@@ -26,6 +27,7 @@ func Command() *cobra.Command {
 	socket := root.PersistentFlags().String("socket", defaultSocket, "the running labpce's control socket")
 	root.AddCommand(
 		runCommand(),
+		pathcomp.PlanCommand(),
 		present.Show("reload", "Read the topology again", func(ctx context.Context, _ []string) (Outcome, error) {
 			return unixapi.Call[Outcome](ctx, *socket, http.MethodPost, "/v1/reload", unixapi.None{})
 		}, describeOutcome),
