@@ -2,7 +2,6 @@ package pathcomp
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -21,7 +20,7 @@ func PlanCommand() *cobra.Command {
 	// The search does not watch ctx, so an interrupt leaves it behind.
 	compute := func(ctx context.Context, args []string) (*result, error) {
 		if limit <= 0 {
-			return nil, errors.New("--time-limit: expected a positive duration, such as 5s")
+			return nil, present.Usage("--time-limit: expected a positive duration, such as 5s")
 		}
 		var r *result
 		done := make(chan error, 1)
@@ -40,10 +39,12 @@ func PlanCommand() *cobra.Command {
 	cmd := present.Show("plan FILE", "Place a file's demands on its topology, offline", compute, tabulate)
 	cmd.Flags().DurationVar(&limit, "time-limit", 5*time.Second, "how long to search")
 	dot, show := cmd.Flags().Bool("dot", false, "print a Graphviz drawing"), cmd.RunE
-	cmd.MarkFlagsMutuallyExclusive("json", "dot")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if !*dot {
 			return show(cmd, args)
+		}
+		if cmd.Flag("json").Changed {
+			return present.Usage("--dot and --json exclude each other")
 		}
 		r, err := compute(cmd.Context(), args)
 		if err == nil {

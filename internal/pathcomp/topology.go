@@ -48,7 +48,7 @@ func LoadTopology(name string) (*Topology, error) {
 func readFile(name string) (*file, *yamlconf.Document, error) {
 	data, err := yamlconf.ReadFile(name)
 	if err != nil {
-		return nil, nil, fmt.Errorf("cannot read the topology: %w", err)
+		return nil, nil, yamlconf.Invalid{Err: fmt.Errorf("cannot read the topology: %w", err)}
 	}
 	f := &file{}
 	doc := yamlconf.Decode(name, data, f)

@@ -5,11 +5,12 @@ import "slices"
 // layout is a placement that the heuristic changes, one demand at a time.
 type layout struct {
 	*solver
-	paths []Path
-	each  []terms
-	risks [][]resource // of the demands that are in pairs
-	load  []Bandwidth
-	users [][]int // by arc: the demands that have bandwidth on it
+	paths  []Path
+	each   []terms
+	risks  [][]resource // of the demands that are in pairs
+	shared int64        // the penalties of all pairs
+	load   []Bandwidth
+	users  [][]int // by arc: the demands that have bandwidth on it
 
 	// transit, if not nil, is by arc the load with the old and the new paths of
 	// all hitless demands at once. While that fits, they can move in any order.
@@ -74,7 +75,12 @@ func (l *layout) assign(d int, p Path) {
 		}
 	}
 	if l.paths[d], l.each[d] = p, l.terms(d, p); len(l.pairsOf[d]) > 0 {
+		was := l.risks[d]
 		l.risks[d] = l.Graph.risksOf(p)
+		for _, pair := range l.pairsOf[d] {
+			theirs := l.risks[pair.other(d)]
+			l.shared += l.sharing(pair, l.risks[d], theirs) - l.sharing(pair, was, theirs)
+		}
 	}
 }
 
@@ -144,10 +150,7 @@ func (l *layout) underused(a ArcID) bool { return len(l.users[a]) > 0 && l.load[
 // score aliases the layout's terms.
 func (l *layout) score() score {
 	s := l.total(l.each)
-	for _, p := range l.Pairs {
-		s.loss[lossShared] += l.sharing(p, l.risks[p.A], l.risks[p.B])
-	}
-	if l.MinUtilization > 0 {
+	if s.loss[lossShared] = l.shared; l.MinUtilization > 0 {
 		for a := range l.load {
 			s.loss[lossUnderused] += count(l.underused(ArcID(a)))
 		}

@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-var cases = flag.Int("te.cases", 600, "random cases for each comparison")
+var cases = flag.Int("te.cases", 1000, "random cases for each comparison")
 
 type dice struct{ *rand.Rand }
 
@@ -193,13 +193,9 @@ func TestExactOnFullMesh(t *testing.T) {
 				p.Demands[i].From, p.Demands[i].To, p.Demands[i].Current = 0, 1, nil
 			}
 		}
-		p.TimeLimit = 5 * time.Second
 		start := time.Now()
 		s := Solve(p)
 		slowest = max(slowest, time.Since(start))
-		if time.Since(start) > time.Second {
-			t.Log(seed, time.Since(start), p.Objective, p.MinUtilization, p.Pairs, s.loss, s.Outcome)
-		}
 		if verify(t, fmt.Sprint("seed ", seed), p, s); !s.Exact {
 			t.Errorf("seed %d is not proved", seed)
 		}
