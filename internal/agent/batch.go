@@ -105,7 +105,7 @@ func (c *pcc) changeOf(f lsp.Forwarding) (change dataplane.Change, refusal *pcep
 	change.LSP = &dataplane.LSP{Prefixes: f.Prefixes, Preference: f.Preference}
 	for _, ero := range f.Paths {
 		path, err := segmentsOf(ero, c.cfg.Dataplane.EROLabels)
-		change.LSP.Paths, refusal = append(change.LSP.Paths, path), cmp.Or(refusal, err)
+		change.LSP.Paths, refusal = append(change.LSP.Paths, dataplane.Path{{Segments: path}}), cmp.Or(refusal, err)
 	}
 	return change, refusal
 }

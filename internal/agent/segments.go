@@ -11,8 +11,8 @@ import (
 // segmentsOf turns an ERO into the dataplane's terms. In a classic ERO with
 // labels, the hops before the first label say where the stack is sent, and
 // those after it are left to the labels.
-func segmentsOf(ero pcep.ERO, push config.EROLabels) (dataplane.Path, *pcep.Error) {
-	var path dataplane.Path
+func segmentsOf(ero pcep.ERO, push config.EROLabels) ([]dataplane.Segment, *pcep.Error) {
+	var path []dataplane.Segment
 	labelled := false
 	for _, s := range ero {
 		hop := dataplane.Segment{Kind: dataplane.ByHop}

@@ -18,17 +18,19 @@ var baseConfig = dataplane.Config{
 	SIDs: []dataplane.SID{{Label: 16003, NAI: dataplane.NAI{Remote: ip("192.0.2.3")}}},
 }
 
+type segments = []dataplane.Segment
+
 func ip(s string) netip.Addr { return netip.MustParseAddr(s) }
 
-func labels(list ...dataplane.Label) (path dataplane.Path) {
+func labels(list ...dataplane.Label) (path segments) {
 	for _, label := range list {
 		path = append(path, dataplane.Segment{Label: label})
 	}
 	return path
 }
 
-func lsp(path dataplane.Path, prefixes ...string) *dataplane.LSP {
-	l := &dataplane.LSP{Paths: []dataplane.Path{path}}
+func lsp(path segments, prefixes ...string) *dataplane.LSP {
+	l := &dataplane.LSP{Paths: []dataplane.Path{{{Segments: path}}}}
 	for _, prefix := range prefixes {
 		l.Prefixes = append(l.Prefixes, netip.MustParsePrefix(prefix))
 	}
@@ -145,10 +147,10 @@ func contract(t *testing.T, open func(*testing.T) plane) {
 		p := open(t)
 		p.try(1, lsp(labels(16002, 17000), v4, v6, "0.0.0.0/0", "::/0"))
 		p.wantStack(1, 16002, 17000)
-		p.try(1, lsp(dataplane.Path{{Kind: dataplane.ByIndex, Index: 3}, {Kind: dataplane.ByIndex, Index: 9}}, v6))
+		p.try(1, lsp(segments{{Kind: dataplane.ByIndex, Index: 3}, {Kind: dataplane.ByIndex, Index: 9}}, v6))
 		p.wantStack(1, 16003, 16009)
 		p.wantCarrier(1, 1)
-		p.try(1, lsp(dataplane.Path{{Kind: dataplane.ByNAI, NAI: dataplane.NAI{Remote: ip("192.0.2.3")}}}, v4))
+		p.try(1, lsp(segments{{Kind: dataplane.ByNAI, NAI: dataplane.NAI{Remote: ip("192.0.2.3")}}}, v4))
 		p.wantStack(1, 16003)
 		if r := p.try(1, lsp(nil, v4)); r.Status.Up || r.Refusal != nil || r.Status.Reason == "" {
 			t.Fatalf("an empty path gave %+v", r)
@@ -162,7 +164,7 @@ func contract(t *testing.T, open func(*testing.T) plane) {
 		p := open(t)
 		deepest := slices.Repeat([]dataplane.Label{16002}, 30)
 		p.try(1, lsp(labels(deepest...), v4))
-		for cause, path := range map[dataplane.Cause]dataplane.Path{
+		for cause, path := range map[dataplane.Cause]segments{
 			dataplane.TooDeep:    labels(append(deepest, 17)...),
 			dataplane.BadLabel:   labels(16002, 3),
 			dataplane.BeyondSRGB: {{Kind: dataplane.ByIndex, Index: 1000}},
@@ -183,7 +185,7 @@ func contract(t *testing.T, open func(*testing.T) plane) {
 	})
 	t.Run("backup path", func(t *testing.T) {
 		p := open(t)
-		if r := p.try(1, &dataplane.LSP{Paths: []dataplane.Path{labels(3), labels(16003)}}); r.Status.Path != 1 {
+		if r := p.try(1, &dataplane.LSP{Paths: []dataplane.Path{{{Segments: labels(3)}}, {{Segments: labels(16003)}}}}); r.Status.Path != 1 {
 			t.Fatalf("%+v", r)
 		}
 		p.wantStack(1, 16003)

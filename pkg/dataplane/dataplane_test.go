@@ -38,25 +38,25 @@ func TestResolution(t *testing.T) {
 	indexed := adjacency("10.9.0.1", "10.9.0.2")
 	indexed.Kind = dataplane.ByIndex
 	for _, c := range []struct {
-		path dataplane.Path
+		path segments
 		want string
 	}{
-		{labels(16002), "[{eth2 10.0.2.2 [16002]}]"}, // the kernel's word over the static table's
-		{labels(16004, 17), "[{eth2 10.0.2.2 [16004 17]} {eth3 10.0.3.2 [16004 17]}]"},
-		{labels(500, 17), "[{eth3 10.0.3.2 [501 17]}]"},
+		{labels(16002), "[{eth2 10.0.2.2 [16002] [] 1}]"}, // the kernel's word over the static table's
+		{labels(16004, 17), "[{eth2 10.0.2.2 [16004 17] [] 1} {eth3 10.0.3.2 [16004 17] [] 1}]"},
+		{labels(500, 17), "[{eth3 10.0.3.2 [501 17] [] 1}]"},
 		{labels(600), "next hop 172.16.0.1 is on no interface"},
 		{labels(700), "neither in the kernel's label table"},
-		{dataplane.Path{adjacency("10.0.2.1", "10.0.2.7"), adjacency("10.9.0.1", "10.9.0.2")}, "[{eth2 10.0.2.7 [24001]}]"},
-		{dataplane.Path{adjacency("10.7.7.7", "10.0.2.2")}, "is not a neighbour"},
-		{dataplane.Path{hop("10.0.2.1"), hop("10.0.2.2"), hop("10.9.0.2"), hop("192.0.2.3")}, "[{eth2 10.0.2.2 [24001 16003]}]"},
-		{dataplane.Path{hop("10.0.2.2"), hop("10.8.0.2"), hop("10.8.0.9")}, "[{eth2 10.0.2.2 [24003]}]"},
-		{dataplane.Path{hop("10.0.2.2"), hop("10.8.0.9")}, "several adjacencies"},
-		{dataplane.Path{hop("10.0.2.2"), hop("10.6.6.6")}, "no SID is known for 10.6.6.6"},
-		{dataplane.Path{hop("10.0.2.1")}, "never leaves"},
-		{dataplane.Path{hop("10.9.0.2")}, "is not a neighbour"},
-		{dataplane.Path{adjacency("10.9.0.1", "10.9.0.2")}, "is not a neighbour"},
-		{dataplane.Path{hop("10.0.2.2"), loose}, "no SID is known for 10.9.0.2"},
-		{dataplane.Path{indexed}, "needs dataplane.srlb"},
+		{segments{adjacency("10.0.2.1", "10.0.2.7"), adjacency("10.9.0.1", "10.9.0.2")}, "[{eth2 10.0.2.7 [24001] [] 1}]"},
+		{segments{adjacency("10.7.7.7", "10.0.2.2")}, "is not a neighbour"},
+		{segments{hop("10.0.2.1"), hop("10.0.2.2"), hop("10.9.0.2"), hop("192.0.2.3")}, "[{eth2 10.0.2.2 [24001 16003] [] 1}]"},
+		{segments{hop("10.0.2.2"), hop("10.8.0.2"), hop("10.8.0.9")}, "[{eth2 10.0.2.2 [24003] [] 1}]"},
+		{segments{hop("10.0.2.2"), hop("10.8.0.9")}, "several adjacencies"},
+		{segments{hop("10.0.2.2"), hop("10.6.6.6")}, "no SID is known for 10.6.6.6"},
+		{segments{hop("10.0.2.1")}, "never leaves"},
+		{segments{hop("10.9.0.2")}, "is not a neighbour"},
+		{segments{adjacency("10.9.0.1", "10.9.0.2")}, "is not a neighbour"},
+		{segments{hop("10.0.2.2"), loose}, "no SID is known for 10.9.0.2"},
+		{segments{indexed}, "needs dataplane.srlb"},
 	} {
 		s := p.set(1, lsp(c.path)).Status
 		if got := fmt.Sprint(s.Nexthops, s.Reason); !strings.Contains(got, c.want) {

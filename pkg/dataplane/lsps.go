@@ -67,10 +67,10 @@ func (d *Dataplane) choose(l *lsp) ([]fib.Hop, Status) {
 	}
 	var firstErr *Error
 	for i, path := range l.spec.Paths {
-		if len(path) == 0 {
+		if len(path) == 0 || len(path[0].Segments) == 0 {
 			continue
 		}
-		hops, status, err := d.resolve(l, path)
+		hops, status, err := d.resolve(l, path[0].Segments)
 		if prefixes := l.spec.Prefixes; err == nil && len(prefixes) > 0 && !slices.ContainsFunc(prefixes, isIPv4) && d.topology.forIPv6(hops) == nil {
 			err = errorf(Unreachable, "%s", noIPv6(status))
 		}

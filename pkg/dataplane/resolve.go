@@ -123,7 +123,7 @@ func (d *Dataplane) pretendExit(label Label, err *Error) exit {
 }
 
 // resolve turns a path into hops, and the Status that they would give.
-func (d *Dataplane) resolve(l *lsp, path Path) ([]fib.Hop, Status, *Error) {
+func (d *Dataplane) resolve(l *lsp, path []Segment) ([]fib.Hop, Status, *Error) {
 	path = d.sids.joinLinks(path)
 	status := Status{Up: true}
 	var first *anchor
@@ -154,7 +154,7 @@ func (d *Dataplane) resolve(l *lsp, path Path) ([]fib.Hop, Status, *Error) {
 			return nil, Status{}, errorf(TooDeep, "the stack has %d labels and dataplane.max-sid-depth is %d", len(stack), d.cfg.MaxDepth)
 		}
 		hops[i].Labels = stack
-		status.Nexthops = append(status.Nexthops, Nexthop{first.names[i], hops[i].Gateway, stack})
+		status.Nexthops = append(status.Nexthops, Nexthop{Interface: first.names[i], Gateway: hops[i].Gateway, Labels: stack, Weight: 1})
 	}
 	return hops, status, nil
 }

@@ -88,11 +88,11 @@ func (t sidTable) nearEnd(s Segment) netip.Addr {
 }
 
 // joinLinks merges the two hops with which some PCEs name one link.
-func (t sidTable) joinLinks(path Path) Path {
+func (t sidTable) joinLinks(path []Segment) []Segment {
 	if path[0].Kind != ByHop {
 		return path
 	}
-	joined := make(Path, 0, len(path))
+	joined := make([]Segment, 0, len(path))
 	for i := 0; i < len(path); i++ {
 		s := path[i]
 		if i+1 < len(path) && s.Kind == ByHop && path[i+1].Kind == ByHop {

@@ -10,6 +10,7 @@ package dataplane
 import (
 	"fmt"
 	"net/netip"
+	"time"
 
 	"github.com/pccd/pccd/internal/fib"
 )
@@ -23,7 +24,7 @@ const (
 	MaxDepth       = 30
 )
 
-// ID identifies an LSP.
+// ID identifies an LSP or a Policy.
 type ID uint32
 
 // Config describes the router. Protocol, Table and Metric are fixed once a
@@ -60,10 +61,11 @@ type NAI struct {
 // Segment is one step of a path.
 type Segment struct {
 	Kind  SegmentKind
-	Label Label  // with ByLabel
-	Index uint32 // with ByIndex
-	NAI   NAI    // optional with ByLabel and ByIndex
-	Loose bool   // with ByHop: it need not be adjacent to the one before, so only a node SID will do
+	Loose bool       // with ByHop: it need not be adjacent to the one before, so only a node SID will do
+	Label Label      // with ByLabel
+	Index uint32     // with ByIndex
+	NAI   NAI        // optional with ByLabel and ByIndex
+	SID   netip.Addr // with BySID
 }
 
 // SegmentKind says how a Segment is named.
@@ -75,43 +77,100 @@ const (
 	ByIndex             // into the SRGB, or the SRLB for an adjacency
 	ByNAI
 	ByHop // NAI.Remote is any address of the next router, as in a classic ERO
+	BySID // SRv6, which does not mix with the others in a List
 )
 
-// Path is a list of segments, the first outermost.
-type Path []Segment
+// List is a segment list, the first segment outermost.
+type List struct {
+	Segments []Segment
+	Weight   uint32 // 0 counts as 1
+}
+
+// Path shares its traffic among those of its lists that work, by weight. It
+// works if any does.
+type Path []List
+
+// Binding is a binding SID: a label or an SRv6 SID.
+type Binding struct {
+	Label Label
+	SID   netip.Addr
+}
 
 // LSP is the forwarding wanted for one LSP.
 type LSP struct {
 	Paths    []Path // the first that works is used; with none the LSP is down
 	Prefixes []netip.Prefix
-	// Of the LSPs that are up and want a prefix, the one with the highest
-	// Preference carries it, and among equals the one with the lowest ID.
+	// Of the LSPs and policies that are up and want a prefix, the one with the
+	// highest Preference carries it, and among equals the one with the lowest ID.
 	Preference uint64
+	Prefer     int // this path is tried first, then the rest in order
+	// Standby installs the next path that works too, at a worse metric, so that
+	// the kernel falls back on it. One that leaves by other links is preferred.
+	Standby bool
+	// Bindings lead to this LSP's path or, if a Policy lists the LSP, to that
+	// Policy's active path. The LSPs of one Policy may share one.
+	Bindings []Binding
+	Probe    *Probing // has each list watched
 }
 
-// Change sets an LSP, or removes it if LSP is nil.
+// Policy steers prefixes onto the best of several LSPs. It shares their space
+// of IDs, and an LSP is in at most one.
+type Policy struct {
+	Candidates []ID // the first that is up carries the traffic; absent ones are skipped
+	Prefixes   []netip.Prefix
+	Preference uint64
+	Standby    bool // as for an LSP, over the active candidate's other paths and then the other candidates
+	// Drop has the prefixes blackholed while no candidate is up, unless they are
+	// in Spare or something that is up wants them.
+	Drop  bool
+	Spare []netip.Prefix
+}
+
+// Change sets an LSP or a Policy, or removes it if both are nil.
 type Change struct {
-	ID  ID
-	LSP *LSP
-	// Try refuses the change, leaving everything as it was, if it has paths
-	// and none can be installed. Without it, the LSP would go down.
+	ID     ID
+	LSP    *LSP
+	Policy *Policy
+	// Try refuses the change of an LSP, leaving everything as it was, if it has
+	// paths and none can be installed, or adds a binding that cannot be had.
+	// Without it, the LSP would go down, or list the binding as Unbound.
 	Try bool
 }
 
-// Result is the outcome of a Change, or news of an LSP that changed by itself.
+// Result is the outcome of a Change, or news of an LSP or a Policy that changed
+// by itself.
 type Result struct {
 	ID      ID
 	Status  Status
 	Refusal *Error // why a Change with Try was refused
 }
 
-// Status is what an LSP has in the kernel.
+// Status is what an LSP or a Policy has in the kernel. Its slices must not be
+// modified.
 type Status struct {
 	Up       bool
+	Dropping bool    // a Policy is down, and blackholes its prefixes
+	Active   ID      // the candidate that a Policy uses, of which the rest speaks
 	Reason   string  // why it is down
 	Path     int     // which path is in use
-	SIDs     []Label // that path as labels, before the first is resolved
+	SIDs     []Label // its first working list as labels, before the first is resolved
 	Nexthops []Nexthop
+	Lists    []ListStatus // if it has several
+	Standby  []Nexthop
+	Unbound  []Unbound // of an LSP
+}
+
+// ListStatus is the state of one list of a path.
+type ListStatus struct {
+	Up     bool
+	Reason string
+	SIDs   []Label
+}
+
+// Unbound is a binding that is not installed although its path is up.
+type Unbound struct {
+	Binding
+	Reason string
 }
 
 // Nexthop is where an LSP's packets leave, and the stack that they carry.
@@ -119,6 +178,32 @@ type Nexthop struct {
 	Interface string
 	Gateway   netip.Addr
 	Labels    []Label
+	SIDs      []netip.Addr // SRv6, the first to be visited first
+	Weight    uint32       // its share in the kernel, from 1 to 256
+}
+
+// Probing says how the lists of an LSP are to be watched.
+type Probing struct {
+	Target        netip.Addr
+	Discriminator uint32
+	Interval      time.Duration
+	Multiplier    uint8
+}
+
+// ProbeID identifies a Probe. It is never used twice.
+type ProbeID uint64
+
+// Probe asks the caller to watch one next hop of a list, and to tell SetAlive.
+// Lists that would send the same packets share one.
+type Probe struct {
+	ID ProbeID
+	Probing
+	Link      int // an interface index
+	Interface string
+	Gateway   netip.Addr
+	Labels    []Label
+	SIDs      []netip.Addr
+	Alive     bool // as first assumed
 }
 
 // Steering says who carries a prefix that an LSP wants.
@@ -154,6 +239,9 @@ const (
 	TooDeep
 	Unreachable // the first hop is known, but cannot be used now
 	Rejected    // by the kernel
+	BindingTaken
+	BindingInvalid
+	ProbeDown
 )
 
 func errorf(cause Cause, format string, args ...any) *Error {
