@@ -18,9 +18,15 @@ type LSPA struct {
 	ObjectFlags
 	ExcludeAny, IncludeAny, IncludeAll uint32
 	SetupPriority, HoldingPriority     uint8
-	Flags                              uint8 // L = 1: local protection desired
+	Flags                              uint8 // LSPALocalProtection and LSPAEnforceProtection
 	Unknown                            []TLV
 }
+
+// The flags of an LSPA object (RFC 9488 section 5).
+const (
+	LSPALocalProtection   uint8 = 1 // L: local protection desired
+	LSPAEnforceProtection uint8 = 2 // E: L, set or clear, is a demand
+)
 
 // Bandwidth is the BANDWIDTH object (RFC 5440 section 7.7).
 type Bandwidth struct {

@@ -15,9 +15,10 @@ func ValidName(name string) bool {
 
 // Check returns the error for an ERO that a head-end with the given maximum
 // SID depth must refuse, whatever its tables hold (RFC 8664 sections 5.1 and
-// 5.2.1).
+// 5.2.1, RFC 9603 section 5.2.1). For an SRv6 path, msd is that of H.Encaps.
 func (e ERO) Check(msd uint8) *Error {
 	var d decoder
+	d.checkSRv6(e, CodeMixedSRv6ERO)
 	d.checkSR(e, CodeMixedERO)
 	labels := 0
 	for _, s := range e {
@@ -26,12 +27,19 @@ func (e ERO) Check(msd uint8) *Error {
 			if labels++; s.SID == SIDLabel && !pushable(s.Label) {
 				d.fail(CodeBadLabel, "label %d is reserved and cannot be a segment", s.Label)
 			}
+		case SRv6Subobject:
+			if s.SID.IsValid() && !usableSID(s.SID) {
+				d.fail(CodeUnknownSID, "%v is not a routable IPv6 address and cannot be a segment", s.SID)
+			}
 		case LabelSubobject:
 			// Here implicit null is how a neighbour asks for no label.
 			if labels++; !pushable(s.Label) && s.Label != ImplicitNull {
 				d.fail(CodeBadLabel, "label %d cannot be put on a packet", s.Label)
 			}
 		}
+	}
+	if e.IsSRv6() && len(e) > int(msd) {
+		d.fail(CodeTooManySRv6SIDs, "the path has %d SRv6 segments and the limit is %d", len(e), msd)
 	}
 	if labels > int(msd) {
 		d.fail(CodeTooManySIDs, "the path has %d segments and max-sid-depth is %d", labels, msd)

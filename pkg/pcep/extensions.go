@@ -59,6 +59,25 @@ func (d *decoder) extension(x *Extensions, o RawObject) {
 	}
 }
 
+// checkAssociations judges the SR Policy and protection groups that an LSP is
+// to join (RFC 9862 section 4, RFC 8745 section 3.2).
+func (d *decoder) checkAssociations(list []Association) {
+	policies := 0
+	for _, a := range list {
+		switch {
+		case a.Remove:
+		case a.Type == AssociationSRPolicy:
+			if policies++; policies > 1 {
+				d.fail(CodeCannotJoin, "an LSP can be in one SR Policy only")
+			}
+			d.keep(a.CheckSRPolicy())
+		case a.Type == AssociationProtection:
+			_, err := a.ProtectionGroup()
+			d.keep(err)
+		}
+	}
+}
+
 func (e *encoder) extensions(x Extensions) {
 	for _, a := range x.Associations {
 		objectType := addrType(a.Source)

@@ -24,16 +24,27 @@ type LSP struct {
 	Remove         bool // R
 	Administrative bool // A
 	Operational    OperState
-	Created        bool // C (RFC 8281)
+	Created        bool  // C (RFC 8281)
+	PCEAllocation  bool  // P (RFC 9604 section 8)
+	UnknownFlags   uint8 // the three between P and C
 
-	Name        string
-	Identifiers *LSPIdentifiers
-	Error       LSPErrorCode
-	RSVPError   []byte // the ERROR_SPEC
-	DBVersion   DBVersion
-	SpeakerID   string
-	Color       Color // RFC 9863
-	Unknown     []TLV
+	// These small TLVs are here to fill what would be padding.
+	HasPriority  bool
+	Priority     uint8 // COMPUTATION-PRIORITY (RFC 9862 section 5.2.1)
+	ExplicitNull ExplicitNullPolicy
+	ZeroColor    bool // the COLOR TLV is there and says 0
+
+	Name         string
+	Identifiers  *LSPIdentifiers
+	Error        LSPErrorCode
+	RSVPError    []byte // the ERROR_SPEC
+	DBVersion    DBVersion
+	SpeakerID    string
+	Color        Color               // RFC 9863
+	Multipath    MultipathCapability // overrides the Open's, unless zero
+	Bindings     []BindingTLV
+	Invalidation *Invalidation
+	Unknown      []TLV
 }
 
 // OperState is the O field of an LSP object.
@@ -78,9 +89,14 @@ const (
 	LSPErrorAdminDown
 	LSPErrorPreempted
 	LSPErrorRSVP
+
+	LSPErrorSIDVerification LSPErrorCode = 10 // RFC 9603
 )
 
 func (c LSPErrorCode) String() string {
+	if c == LSPErrorSIDVerification {
+		return "SID verification fails"
+	}
 	if c > LSPErrorRSVP {
 		return fmt.Sprintf("LSP error %d", uint32(c))
 	}
@@ -92,6 +108,7 @@ func (c LSPErrorCode) String() string {
 
 const (
 	lspFlagD, lspFlagS, lspFlagR, lspFlagA, lspFlagC = 0x01, 0x02, 0x04, 0x08, 0x80
+	lspFlagP, lspUnknownFlags                        = 0x08, 0x07 // in the octet before
 	draftFlagO, draftFlagR                           = 0x04, 0x08
 
 	draftErrorRSVP, draftErrorNotOperational = 1, 2
@@ -104,13 +121,19 @@ func (d *decoder) lsp(o RawObject, in MessageType) *LSP {
 	if d.dialect == RFC {
 		l.Remove, l.Administrative, l.Created = flags&lspFlagR != 0, flags&lspFlagA != 0, flags&lspFlagC != 0
 		l.Operational = OperState(flags >> 4 & 7)
+		l.PCEAllocation, l.UnknownFlags = b[2]&lspFlagP != 0, b[2]&lspUnknownFlags
 	} else {
 		l.Remove, l.Administrative = flags&draftFlagR != 0, flags&draftFlagO != 0
 		if l.Administrative && in != typePCUpd {
 			l.Operational = OperUp
 		}
 	}
-	l.Unknown = d.tlvs(rest, func(t TLV) bool { return d.lspTLV(l, t) })
+	var seen tlvSet
+	d.inLSP = true
+	l.Unknown = d.tlvs(rest, func(t TLV) bool {
+		return d.dialect == RFC && seen.repeats(t, tlvColor, tlvPriority, tlvExplicitNull, tlvInvalidation, tlvMultipath) || d.lspTLV(l, t)
+	})
+	d.inLSP = false
 	return l
 }
 
@@ -136,10 +159,8 @@ func (d *decoder) lspTLV(l *LSP, t TLV) bool {
 		l.DBVersion = d.dbVersion(t)
 	case t.Type == tlvSpeakerID && !draft:
 		l.SpeakerID = string(t.Value)
-	case t.Type == tlvColor && !draft:
-		l.Color = Color(d.u32(t))
 	default:
-		return false
+		return !draft && (d.policyTLV(l, t) || d.binding(&l.Bindings, t))
 	}
 	return true
 }
@@ -164,14 +185,18 @@ func (e *encoder) lsp(l *LSP, in MessageType) {
 		e.fail("PLSP-ID %d needs more than 20 bits", l.PLSPID)
 	}
 	e.object(classLSP, 1, ObjectFlags{}, func() {
-		e.u32(uint32(l.PLSPID)<<12 | uint32(e.lspFlags(l, in)))
+		high := bit(e.dialect == RFC, bit[uint8](l.PCEAllocation, lspFlagP)|l.UnknownFlags&lspUnknownFlags)
+		e.u32(uint32(l.PLSPID)<<12 | uint32(high)<<8 | uint32(e.lspFlags(l, in)))
 		e.textTLV(tlvName, l.Name)
 		e.identifiers(l.Identifiers)
 		e.lspErrors(l)
 		e.dbVersion(l.DBVersion)
 		if e.dialect == RFC {
 			e.textTLV(tlvSpeakerID, l.SpeakerID)
-			e.u32TLV(tlvColor, uint32(l.Color))
+			e.policyTLVs(l, in)
+		}
+		if carriesBindings(in) {
+			e.bindings(l.Bindings)
 		}
 		e.rawTLVs(l.Unknown)
 	})

@@ -122,9 +122,9 @@ func (d Dialect) unmarshal(b []byte) (Message, *Error) {
 		err.Detail = fmt.Sprintf("message type %d: %s", messageType, err.Detail)
 		return nil, err
 	}
-	dec := decoder{dialect: d}
+	dec := decoder{dialect: d, in: messageType}
 	m := decode(&dec, objects)
-	return m, dec.err
+	return m, cmp.Or(dec.fatal, dec.err)
 }
 
 // groups cuts a message's objects into its requests, before each object for

@@ -33,6 +33,7 @@ const (
 	classSRP           = 33
 	classVendor        = 34
 	classAssociation   = 40
+	classPathAttrib    = 45
 )
 
 // lastType is the highest Object-Type understood in a class; 0 if none is.
@@ -43,7 +44,7 @@ func (d Dialect) lastType(class uint8) uint8 {
 	case class >= classOpen && class <= classClose, class == classXRO, class == classOF, class == classGC,
 		class == classLSP, class == classVendor:
 		return 1
-	case class == classSRP && d == RFC:
+	case (class == classSRP || class == classPathAttrib) && d == RFC:
 		return 1
 	}
 	return 0
@@ -85,12 +86,22 @@ func splitObjects(body []byte) ([]RawObject, *Error) {
 // decoder reads the objects of one request and keeps its first fault.
 type decoder struct {
 	dialect Dialect
+	in      MessageType
+	inLSP   bool // among the TLVs of an LSP object
 	err     *Error
+	fatal   *Error // a fault of the whole message
 }
 
 func (d *decoder) fail(code ErrorCode, format string, args ...any) {
 	if d.err == nil {
 		d.err = Errorf(code, format, args...)
+	}
+}
+
+// keep is fail for an error that is already made, or nil.
+func (d *decoder) keep(err *Error) {
+	if d.err == nil {
+		d.err = err
 	}
 }
 
@@ -185,7 +196,7 @@ func (e *encoder) rawObjects(objects []RawObject) {
 	}
 }
 
-func bit[T uint8 | uint16 | uint32](set bool, value T) T {
+func bit[T ~uint8 | ~uint16 | ~uint32](set bool, value T) T {
 	if set {
 		return value
 	}

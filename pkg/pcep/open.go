@@ -12,15 +12,17 @@ type Open struct {
 	Flags             StatefulFlags
 	DBVersion         DBVersion
 	SpeakerID         string
-	SetupTypes        []SetupType   // PATH-SETUP-TYPE-CAPABILITY
-	SR                *SRCapability // its sub-TLV
-	SetupTypeTLVs     []TLV         // its unknown sub-TLVs
-	LegacySR          *SRCapability // the same at the top level (RFC 8664 appendix A)
+	SetupTypes        []SetupType     // PATH-SETUP-TYPE-CAPABILITY
+	SR                *SRCapability   // its sub-TLV
+	SRv6              *SRv6Capability // likewise
+	SetupTypeTLVs     []TLV           // its unknown sub-TLVs
+	LegacySR          *SRCapability   // the same at the top level (RFC 8664 appendix A)
 	AssociationTypes  []AssociationType
 	AssociationRanges []AssociationRange
 	Objectives        []Objective // OF-List
 	SRPolicy          *uint32     // the flags of SRPOLICY-CAPABILITY (RFC 9862 section 5.1)
-	Cleanup           *uint32     // LSP-CLEANUP in seconds; draft dialect only
+	Multipath         *MultipathCapability
+	Cleanup           *uint32 // LSP-CLEANUP in seconds; draft dialect only
 	Unknown           []TLV
 
 	UnknownObjects []RawObject
@@ -38,6 +40,8 @@ const (
 	FlagDeltaSync                                  // D
 	FlagTriggeredInitial                           // F
 
+	FlagColor StatefulFlags = 1 << (31 - 20) // C (RFC 9863)
+
 	draftFlags = FlagUpdate | FlagDBVersion | FlagInitiate
 )
 
@@ -51,6 +55,9 @@ func (f StatefulFlags) Names() []string {
 		if f.Has(1 << i) {
 			names = append(names, name)
 		}
+	}
+	if f.Has(FlagColor) {
+		names = append(names, "color")
 	}
 	return names
 }
@@ -141,7 +148,13 @@ func (d *decoder) openTLV(m *Open, t TLV) bool {
 		d.once(t, m.Objectives != nil)
 		m.Objectives = u16List[Objective](t.Value)
 	case tlvSRPolicy:
-		m.SRPolicy = new(d.u32(t))
+		if m.SRPolicy == nil {
+			m.SRPolicy = new(d.u32(t))
+		}
+	case tlvMultipath:
+		if m.Multipath == nil {
+			m.Multipath = new(d.multipathCapability(t))
+		}
 	default:
 		return false
 	}
@@ -168,11 +181,16 @@ func (d *decoder) setupTypes(m *Open, b []byte) {
 	for _, t := range b[4 : 4+count] {
 		m.SetupTypes = append(m.SetupTypes, SetupType(t))
 	}
-	m.SetupTypeTLVs = d.tlvs(b[min(len(b), 4+padded(count)):], func(t TLV) bool {
-		if t.Type == tlvSRCapability && m.SR == nil {
+	d.tlvs(b[min(len(b), 4+padded(count)):], func(t TLV) bool {
+		switch {
+		case t.Type == tlvSRCapability && m.SR == nil:
 			m.SR = d.srCapability(t)
+		case t.Type == tlvSRv6Capability && m.SRv6 == nil:
+			m.SRv6 = d.srv6Capability(t)
+		case t.Type != tlvSRCapability && t.Type != tlvSRv6Capability:
+			m.SetupTypeTLVs = append(m.SetupTypeTLVs, TLV{t.Type, clone(t.Value)})
 		}
-		return t.Type == tlvSRCapability
+		return true // sub-TLVs have their own numbers, so 55 is no stray binding
 	})
 }
 
@@ -219,9 +237,10 @@ func (e *encoder) openTLVs(m *Open) {
 			for _, t := range m.SetupTypes {
 				e.bytes(byte(t))
 			}
-			if m.SR != nil || len(m.SetupTypeTLVs) > 0 {
+			if m.SR != nil || m.SRv6 != nil || len(m.SetupTypeTLVs) > 0 {
 				e.pad(start)
 				e.srCapability(m.SR)
+				e.srv6Capability(m.SRv6)
 				e.rawTLVs(m.SetupTypeTLVs)
 			}
 		})
@@ -229,6 +248,9 @@ func (e *encoder) openTLVs(m *Open) {
 	e.srCapability(m.LegacySR)
 	u16ListTLV(e, tlvAssociationTypes, m.AssociationTypes)
 	u16ListTLV(e, tlvObjectives, m.Objectives)
+	if m.Multipath != nil {
+		e.multipathCapability(*m.Multipath)
+	}
 	if m.SRPolicy != nil {
 		e.tlv(tlvSRPolicy, func() { e.u32(*m.SRPolicy) })
 	}

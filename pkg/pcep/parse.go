@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-var errSyntax = errors.New(`expected a label such as 16002, "index N", "node ADDRESS", "adjacency LOCAL REMOTE", "hop ADDRESS" or "label N"`)
+var errSyntax = errors.New(`expected a label such as 16002, "index N", "node ADDRESS", "adjacency LOCAL REMOTE", "srv6 SID", "hop ADDRESS" or "label N"`)
 
 // ParseSubobject reads one element of a path as its String method writes it:
 //
@@ -17,6 +17,7 @@ var errSyntax = errors.New(`expected a label such as 16002, "index N", "node ADD
 //	node 192.0.2.2                    SR node NAI
 //	adjacency 10.0.0.1 10.0.0.2       SR adjacency NAI; ADDRESS#ID at each end if unnumbered
 //	16002 node 192.0.2.2              SID with NAI
+//	srv6 fc00:2::1                    SRv6 SID; an IPv6 NAI may follow it or stand for it
 //	hop 10.0.0.2, or 10.0.0.2         IP hop
 //	label 100                         label subobject
 func ParseSubobject(text string) (Subobject, error) {
@@ -30,6 +31,9 @@ func ParseSubobject(text string) (Subobject, error) {
 func parseSubobject(words []string) (Subobject, error) {
 	if len(words) == 0 {
 		return nil, errSyntax
+	}
+	if words[0] == "srv6" {
+		return parseSRv6(words[1:])
 	}
 	last := words[len(words)-1]
 	if a, id, err := parseEnd(last); err == nil && (len(words) == 1 || len(words) == 2 && words[0] == "hop") {
@@ -65,6 +69,24 @@ func parseSubobject(words []string) (Subobject, error) {
 		s.NAI, err = parseNAI(words)
 	}
 	return s, err
+}
+
+func parseSRv6(words []string) (Subobject, error) {
+	errSRv6 := errors.New(`expected "srv6" and a routable IPv6 address, an IPv6 node or adjacency, or both`)
+	if len(words) == 0 {
+		return nil, errSRv6
+	}
+	s := SRv6Subobject{Behavior: BehaviorUnknown}
+	if sid, err := netip.ParseAddr(words[0]); err == nil && usableSID(sid) {
+		s.SID, words = sid, words[1:]
+	}
+	if len(words) > 0 {
+		var err error
+		if s.NAI, err = parseNAI(words); err != nil || !s.NAI.Type.inSRv6() {
+			return nil, errSRv6
+		}
+	}
+	return s, nil
 }
 
 func parseLabel(word string) (Label, error) {

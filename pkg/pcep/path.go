@@ -5,9 +5,11 @@ import (
 	"strings"
 )
 
-// Path is an ERO with the objects that describe it.
+// Path is an ERO with the objects that describe it. Paths with an Attrib share
+// one set of attributes, the LSP's, which the first of them holds.
 type Path struct {
-	ERO ERO
+	Attrib *PathAttrib
+	ERO    ERO
 	Attributes
 	RRO    *RRO       // in a report, the path in use
 	Actual Attributes // in a report, what precedes the RRO (RFC 8231 section 6.1)
@@ -43,41 +45,65 @@ func (e ERO) String() string { return "[" + strings.Join(e.Strings(), ", ") + "]
 
 func (d *decoder) ero(o RawObject) ERO {
 	ero := d.subobjects(o.Body, classERO)
+	d.checkSRv6(ero, CodeMixedSRv6ERO)
 	d.checkSR(ero, CodeMixedERO)
 	return ero
 }
 
 func (d *decoder) rro(o RawObject) *RRO {
 	rro := &RRO{d.subobjects(o.Body, classRRO)}
+	d.checkSRv6(rro.Subobjects, CodeMixedSRv6RRO)
 	d.checkSR(rro.Subobjects, CodeMixedRRO)
 	return rro
 }
 
-// pathList gathers the path-list of a stateful message.
+// pathList gathers the path-list of a reply or a stateful message.
 type pathList struct {
-	paths []Path
-	early Path // what came before any ERO; it belongs to the first path
+	paths  []Path
+	early  Path        // what came before any ERO; it belongs to the first path
+	attrib *PathAttrib // awaits its ERO or RRO
+	actual bool        // a multipath has had an RRO
 }
 
 func (l *pathList) take(d *decoder, o RawObject) bool {
-	path := &l.early
-	if len(l.paths) > 0 {
+	path, multipath := &l.early, len(l.paths) > 0 && hasAttrib(l.paths[0])
+	if multipath {
+		path = &l.paths[0]
+	} else if len(l.paths) > 0 {
 		path = &l.paths[len(l.paths)-1]
 	}
 	switch d.class(o) {
+	case classPathAttrib:
+		l.checkAttrib(d)
+		l.attrib = d.pathAttrib(o)
 	case classERO:
-		l.early.ERO = d.ero(o)
-		l.paths, l.early = append(l.paths, l.early), Path{}
+		l.early.Attrib, l.early.ERO = l.attrib, d.ero(o)
+		l.paths, l.early, l.attrib = append(l.paths, l.early), Path{}, nil
 	case classRRO:
-		if d.dialect == RFC && path.RRO == nil {
+		if d.dialect == RFC && path.RRO == nil && !l.actual {
 			path.Actual = Attributes{Bandwidth: path.Bandwidth, ExistingBandwidth: path.ExistingBandwidth, Metrics: path.Metrics}
 			path.Bandwidth, path.ExistingBandwidth, path.Metrics = nil, nil, nil
 		}
-		path.RRO = d.rro(o)
+		if l.actual = multipath; multipath && d.in == typePCRpt {
+			path = l.actualPath(l.attrib)
+		}
+		path.RRO, l.attrib = d.rro(o), nil
 	default:
 		return d.attribute(&path.Attributes, o)
 	}
 	return true
+}
+
+func (l *pathList) checkAttrib(d *decoder) {
+	if l.attrib != nil {
+		d.fail(CodeMalformedObject, "no ERO or RRO follows the PATH-ATTRIB object of path %d", l.attrib.ID)
+	}
+}
+
+func (l *pathList) finish(d *decoder) []Path {
+	l.checkAttrib(d)
+	d.checkMultipath(l.paths)
+	return l.paths
 }
 
 func (e *encoder) path(p Path) {
@@ -103,10 +129,13 @@ func (e *encoder) rro(rro *RRO) {
 	}
 }
 
-// lspPaths writes the paths of an LSP. The RFCs allow one, so they get the
-// one in use. The drafts allow a list, and want a PCE-initiated LSP's name
-// in its LSPA (pce-initiated-lsp-01 section 3.2).
+// lspPaths writes the paths of an LSP. Without PATH-ATTRIB the RFCs allow one,
+// so they get the one in use. The drafts allow a list, and want a PCE-initiated
+// LSP's name in its LSPA (pce-initiated-lsp-01 section 3.2).
 func (e *encoder) lspPaths(lsp *LSP, paths []Path) {
+	if e.multipath(paths) {
+		return
+	}
 	if e.dialect == RFC && len(paths) > 1 {
 		i := max(0, slices.IndexFunc(paths, func(p Path) bool { return p.RRO != nil }))
 		paths = paths[i : i+1]

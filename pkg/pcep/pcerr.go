@@ -19,9 +19,10 @@ type ErrorGroup struct {
 
 // ErrorObject is the PCEP-ERROR object (RFC 5440 section 7.15).
 type ErrorObject struct {
-	Code    ErrorCode
-	Missing []RequestID // REQ-MISSING
-	Unknown []TLV
+	Code     ErrorCode
+	Missing  []RequestID  // REQ-MISSING
+	Bindings []BindingTLV // those at fault (RFC 9604 section 5)
+	Unknown  []TLV
 }
 
 // NewPCErr returns a PCErr with one error that concerns no request.
@@ -92,7 +93,7 @@ func (d *decoder) errorObject(o RawObject) ErrorObject {
 		if t.Type == tlvRequestMissing {
 			e.Missing = append(e.Missing, RequestID(d.u32(t)))
 		}
-		return t.Type == tlvRequestMissing
+		return t.Type == tlvRequestMissing || t.Type == tlvBinding && d.binding(&e.Bindings, t)
 	})
 	return e
 }
@@ -122,6 +123,12 @@ func (e *encoder) errorObject(o ErrorObject) {
 		e.bytes(0, 0, code.Type, code.Value)
 		for _, id := range o.Missing {
 			e.tlv(tlvRequestMissing, func() { e.u32(uint32(id)) })
+		}
+		for _, b := range o.Bindings {
+			if b.Form.forerunner() { // those are defined for the LSP object alone
+				b.Form = bit(b.Form.hasEntry(), BindingLabelEntry)
+			}
+			e.bindings([]BindingTLV{b})
 		}
 		e.rawTLVs(o.Unknown)
 	})

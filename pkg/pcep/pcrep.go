@@ -92,7 +92,10 @@ func (d *decoder) pcRep(objects []RawObject) Message {
 	m := &PCRep{}
 	var list svecList
 	for _, group := range d.groups(objects, startsAtRP) {
-		var r PathReply
+		var (
+			r     PathReply
+			paths pathList
+		)
 		for _, o := range group {
 			if list.take(d, o) {
 				continue
@@ -104,18 +107,18 @@ func (d *decoder) pcRep(objects []RawObject) Message {
 				r.LSP = d.lsp(o, typePCRep)
 			case classNoPath:
 				r.NoPath = d.noPath(o)
-			case classERO:
-				r.Paths = append(r.Paths, Path{ERO: d.ero(o)})
+			case classERO, classPathAttrib:
+				paths.take(d, o)
+			case classRRO:
+				d.extension(&r.Extensions, o)
 			default:
-				attributes := &r.Attributes
-				if len(r.Paths) > 0 {
-					attributes = &r.Paths[len(r.Paths)-1].Attributes
-				}
-				if !d.attribute(attributes, o) {
+				if taken := len(paths.paths) == 0 && d.attribute(&r.Attributes, o) || paths.take(d, o); !taken {
 					d.extension(&r.Extensions, o)
 				}
 			}
 		}
+		r.Paths = paths.finish(d)
+		d.checkAssociations(r.Associations)
 		if r.RP == nil {
 			d.err = Errorf(CodeRPMissing, "the reply has no RP object")
 		}
@@ -152,8 +155,10 @@ func (m *PCRep) encode(p *packer) {
 		}
 		p.extensions(Extensions{Associations: r.Associations}) // RFC 8697 section 6.3.3
 		p.attributes(r.Attributes)
-		for _, path := range r.Paths {
-			p.path(path)
+		if !p.multipath(r.Paths) {
+			for _, path := range r.Paths {
+				p.path(path)
+			}
 		}
 		p.extensions(Extensions{Vendor: r.Vendor, Unknown: r.Unknown})
 	})

@@ -90,6 +90,7 @@ func (d *decoder) pcReq(objects []RawObject) Message {
 			}
 		}
 		d.checkRequest(&r)
+		d.checkAssociations(r.Associations)
 		r.Err = d.done()
 		m.Requests = append(m.Requests, r)
 	}

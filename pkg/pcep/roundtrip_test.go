@@ -119,7 +119,7 @@ func (g gen) path() Path { return Path{ERO: g.hops(), Attributes: g.attributes()
 func (g gen) extensions() Extensions {
 	return Extensions{
 		some(g, 0, func() Association {
-			return Association{g.flags(), g.flag(), AssociationType(g.u16()), g.u16(), g.addr(g.family()), g.tlvs()}
+			return Association{g.flags(), g.flag(), AssociationType(max(7, g.u16())), g.u16(), g.addr(g.family()), g.tlvs()}
 		}),
 		some(g, 0, func() VendorInformation { return VendorInformation{g.flags(), g.u32(), g.raw(4 * g.upTo(3))} }),
 		g.objects(),
@@ -128,12 +128,14 @@ func (g gen) extensions() Extensions {
 
 func (g gen) lsp() LSP {
 	return LSP{
-		PLSPID(g.upTo(int(MaxPLSPID))), g.flag(), g.flag(), g.flag(), g.flag(), OperState(g.upTo(7)), g.flag(), g.name(),
-		maybe(g, func() LSPIdentifiers {
+		PLSPID: PLSPID(g.upTo(int(MaxPLSPID))), Delegate: g.flag(), Sync: g.flag(), Remove: g.flag(), Administrative: g.flag(),
+		Operational: OperState(g.upTo(7)), Created: g.flag(), PCEAllocation: g.flag(), UnknownFlags: g.u8() & 7, Name: g.name(),
+		Identifiers: maybe(g, func() LSPIdentifiers {
 			n := g.family()
 			return LSPIdentifiers{g.addr(n), g.u16(), g.u16(), g.addr(n), g.addr(n)}
 		}),
-		LSPErrorCode(g.u32()), g.raw(g.upTo(12)), DBVersion(rapid.Uint64().Draw(g.T, "")), g.name(), Color(g.u32()), g.tlvs(),
+		Error: LSPErrorCode(g.u32()), RSVPError: g.raw(g.upTo(12)), DBVersion: DBVersion(rapid.Uint64().Draw(g.T, "")),
+		SpeakerID: g.name(), Color: Color(g.u32()), Unknown: g.tlvs(),
 	}
 }
 
@@ -222,7 +224,7 @@ func (g gen) message() Message {
 	case 5:
 		return &PCErr{some(g, 1, func() ErrorGroup {
 			errs := some(g, 1, func() ErrorObject {
-				return ErrorObject{ErrorCode{g.u8(), g.u8()}, some(g, 0, func() RequestID { return RequestID(g.u32()) }), g.tlvs()}
+				return ErrorObject{ErrorCode{g.u8(), g.u8()}, some(g, 0, func() RequestID { return RequestID(g.u32()) }), nil, g.tlvs()}
 			})
 			return ErrorGroup{some(g, 0, g.rp), some(g, 1, g.srp), errs, maybe(g, g.lsp), g.objects()}
 		}), maybe(g, g.open)}

@@ -72,7 +72,7 @@ func TestReportAttributeOrderDoesNotMatter(t *testing.T) {
 
 func TestPolaInitiate(t *testing.T) {
 	for name, want := range map[string]SRPolicy{
-		"pola/rfc-initiate.bin":   {10, ip("192.0.2.9"), 100},
+		"pola/rfc-initiate.bin":   {Color: 10, Endpoint: ip("192.0.2.9"), Preference: 100, ID: CandidatePathID{OriginPCEP, 0, ip("192.0.2.9"), 1}},
 		"pola/cisco-initiate.bin": {Color: 10, Preference: 100},
 	} {
 		_, m, _ := sample(t, name)
@@ -81,7 +81,7 @@ func TestPolaInitiate(t *testing.T) {
 			t.Errorf("%s: %+v in %+v", name, got, r)
 		}
 		if len(r.Associations) > 0 {
-			ours := want.Association(ip("192.0.2.1"), CandidatePathID{Origin: OriginPCEP, Originator: ip("192.0.2.9"), Discriminator: 1})
+			ours := want.Association(ip("192.0.2.1"), CandidatePathID{})
 			if diff := cmp.Diff(r.Associations[0], ours, sameMessage); diff != "" {
 				t.Errorf("association (-Pola +ours):\n%s", diff)
 			}

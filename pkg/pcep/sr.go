@@ -66,6 +66,40 @@ var naiLayouts = [...]struct{ ends, addr, id int }{
 	NAILinkLocal:     {2, 16, 4},
 }
 
+func (t NAIType) size() int {
+	layout := naiLayouts[t]
+	return layout.ends * (layout.addr + layout.id)
+}
+
+// naiFrom reads the t.size() bytes of an NAI.
+func naiFrom(t NAIType, b []byte) NAI {
+	n, layout := NAI{Type: t}, naiLayouts[t]
+	for ; len(b) > 0; b = b[layout.addr+layout.id:] {
+		n.Local, n.LocalInterface = n.Remote, n.RemoteInterface
+		n.Remote = addrFrom(b[:layout.addr])
+		if layout.id > 0 {
+			n.RemoteInterface = be.Uint32(b[layout.addr:])
+		}
+	}
+	return n
+}
+
+func (e *encoder) nai(n NAI) {
+	layout := naiLayouts[n.Type]
+	end := func(a netip.Addr, id uint32) {
+		e.addr(a, layout.addr)
+		if layout.id > 0 {
+			e.u32(id)
+		}
+	}
+	if layout.ends == 2 {
+		end(n.Local, n.LocalInterface)
+	}
+	if layout.ends > 0 {
+		end(n.Remote, n.RemoteInterface)
+	}
+}
+
 const (
 	srFlagM = 1 << iota
 	srFlagC
@@ -89,11 +123,9 @@ func (d *decoder) srSubobject(raw RawSubobject, class uint8) Subobject {
 		d.fail(CodeUnsupportedNAI, "an SR subobject has NAI type %d", naiType)
 		return nil
 	}
-	layout := naiLayouts[naiType]
-	end := layout.addr + layout.id
-	s := SRSubobject{Loose: raw.Loose, NAI: NAI{Type: naiType}, Control: flags&srFlagC != 0}
+	s := SRSubobject{Loose: raw.Loose, Control: flags&srFlagC != 0}
 	switch {
-	case hasNAI == (naiType == NAIAbsent), len(b) != int(bit[uint8](hasSID, 4))+layout.ends*end:
+	case hasNAI == (naiType == NAIAbsent), len(b) != int(bit[uint8](hasSID, 4))+naiType.size():
 		d.fail(CodeMalformedObject, "the NT, length, S and F of an SR subobject disagree")
 		return nil
 	case !hasSID && flags&srFlagM != 0, s.Control && flags&srFlagM == 0:
@@ -105,13 +137,7 @@ func (d *decoder) srSubobject(raw RawSubobject, class uint8) Subobject {
 	case hasSID:
 		s.SID, s.Index, b = SIDIndex, be.Uint32(b), b[4:]
 	}
-	for ; len(b) > 0; b = b[end:] {
-		s.NAI.Local, s.NAI.LocalInterface = s.NAI.Remote, s.NAI.RemoteInterface
-		s.NAI.Remote = addrFrom(b[:layout.addr])
-		if layout.id > 0 {
-			s.NAI.RemoteInterface = be.Uint32(b[layout.addr:])
-		}
-	}
+	s.NAI = naiFrom(naiType, b)
 	if s.SID == SIDIndex && s.Loose && s.NAI.IsAdjacency() {
 		d.fail(CodeMalformedObject, "an Adj-SID index is marked loose")
 	}
@@ -148,19 +174,7 @@ func (s SRSubobject) encode(e *encoder) (uint8, bool) {
 		e.u32(s.Index)
 	case SIDAbsent:
 	}
-	layout := naiLayouts[s.NAI.Type]
-	end := func(a netip.Addr, id uint32) {
-		e.addr(a, layout.addr)
-		if layout.id > 0 {
-			e.u32(id)
-		}
-	}
-	if layout.ends == 2 {
-		end(s.NAI.Local, s.NAI.LocalInterface)
-	}
-	if layout.ends > 0 {
-		end(s.NAI.Remote, s.NAI.RemoteInterface)
-	}
+	e.nai(s.NAI)
 	return subSR, s.Loose
 }
 
@@ -173,7 +187,11 @@ func (s SRSubobject) String() string {
 		parts = append(parts, fmt.Sprintf("index %d", s.Index))
 	case SIDAbsent:
 	}
-	switch n := s.NAI; {
+	return strings.Join(s.NAI.appendWords(parts), " ")
+}
+
+func (n NAI) appendWords(parts []string) []string {
+	switch {
 	case n.Type >= NAIUnnumbered:
 		parts = append(parts, fmt.Sprintf("adjacency %v#%d %v#%d", n.Local, n.LocalInterface, n.Remote, n.RemoteInterface))
 	case n.IsAdjacency():
@@ -181,5 +199,5 @@ func (s SRSubobject) String() string {
 	case n.Type != NAIAbsent:
 		parts = append(parts, fmt.Sprintf("node %v", n.Remote))
 	}
-	return strings.Join(parts, " ")
+	return parts
 }

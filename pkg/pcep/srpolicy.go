@@ -1,8 +1,10 @@
 package pcep
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
+	"strings"
 )
 
 // Color is the color of an SR Policy; 0 means none.
@@ -23,6 +25,10 @@ type SRPolicy struct {
 	Color      Color
 	Endpoint   netip.Addr // not valid unless an association gave it
 	Preference uint32
+	// Only the SR Policy association gives these. A name that is not a
+	// [ValidName] reads as absent.
+	ID                   CandidatePathID
+	PolicyName, PathName string
 }
 
 // SRPolicy finds the color where PCEs put it: in the SR Policy association,
@@ -46,6 +52,7 @@ func (x Extensions) SRPolicy(lspColor Color) SRPolicy {
 	for _, a := range x.Associations {
 		if a.Type == AssociationSRPolicy {
 			p.read(a.TLVs, tlvExtendedID, tlvPreference)
+			p.ID, p.PolicyName, p.PathName = a.candidatePathID(), a.name(tlvPolicyName), a.name(tlvPathName)
 		}
 	}
 	return p
@@ -64,6 +71,70 @@ func (p *SRPolicy) read(tlvs []TLV, idType, preferenceType uint16) {
 	}
 }
 
+const maxPolicyName, candidatePathIDLength = 255, 28
+
+func (a Association) name(tlvType uint16) string {
+	t, _ := a.first(tlvType)
+	if name := strings.TrimRight(string(t.Value[:min(len(t.Value), maxPolicyName)]), "\x00"); ValidName(name) {
+		return name
+	}
+	return ""
+}
+
+// appendName keeps to printable ASCII (RFC 9862 section 4.5.1).
+func appendName(tlvs []TLV, tlvType uint16, name string) []TLV {
+	if name == "" {
+		return tlvs
+	}
+	name = strings.Map(func(r rune) rune {
+		if r < ' ' || r > '~' {
+			return '?'
+		}
+		return r
+	}, name)
+	return append(tlvs, TLV{tlvType, []byte(name[:min(len(name), maxPolicyName)])})
+}
+
+func (a Association) candidatePathID() CandidatePathID {
+	t, _ := a.first(tlvCandidatePathID)
+	if len(t.Value) != candidatePathIDLength {
+		return CandidatePathID{}
+	}
+	originator := t.Value[8:24]
+	if [12]byte(originator) == [12]byte{} {
+		originator = originator[12:]
+	}
+	return CandidatePathID{ProtocolOrigin(t.Value[0]), be.Uint32(t.Value[4:]), addrFrom(originator), be.Uint32(t.Value[24:])}
+}
+
+// CheckSRPolicy returns the error that the sender of an SR Policy association
+// is owed (RFC 9862 sections 4.4 and 4.5). The decoder has already called it
+// for those that a request joins.
+func (a Association) CheckSRPolicy() *Error {
+	policy, hasPolicy := a.first(tlvExtendedID)
+	path, hasPath := a.first(tlvCandidatePathID)
+	switch {
+	case a.Type != AssociationSRPolicy:
+		return Errorf(CodeAssociationType, "association type %d is not an SR Policy Association", a.Type)
+	case a.ID != 1:
+		return Errorf(CodePolicyMismatch, "the SR Policy association has ID %d, expected 1", a.ID)
+	case !hasPolicy:
+		return Errorf(CodeSRPolicyTLVMissing, "the SR Policy association has no color and endpoint")
+	case len(policy.Value) != 4+4 && len(policy.Value) != 4+16:
+		return Errorf(CodePolicyMismatch, "the color and endpoint have %d bytes, expected 8 or 20", len(policy.Value))
+	case be.Uint32(policy.Value) == 0:
+		return Errorf(CodePolicyMismatch, "the SR Policy has color 0")
+	case !hasPath:
+		return Errorf(CodeSRPolicyTLVMissing, "the SR Policy association has no candidate path identifier")
+	}
+	var d decoder
+	d.value(path, candidatePathIDLength)
+	if t, ok := a.first(tlvPreference); ok {
+		d.u32(t)
+	}
+	return d.err
+}
+
 // CandidatePathID identifies a candidate path (RFC 9862 section 4.5.2).
 type CandidatePathID struct {
 	Origin        ProtocolOrigin
@@ -78,12 +149,14 @@ type ProtocolOrigin uint8
 // The origins that PCEP uses (RFC 9256 section 2.3).
 const (
 	OriginPCEP          ProtocolOrigin = 10
+	OriginBGP           ProtocolOrigin = 20
 	OriginConfiguration ProtocolOrigin = 30
 )
 
 // Association returns the SR Policy association of a candidate path at
-// headEnd (RFC 9862 section 4.4).
+// headEnd (RFC 9862 section 4.4). A zero id stands for p.ID.
 func (p SRPolicy) Association(headEnd netip.Addr, id CandidatePathID) Association {
+	id = cmp.Or(id, p.ID)
 	var path encoder
 	path.bytes(byte(id.Origin), 0, 0, 0)
 	path.u32(id.ASN)
@@ -91,11 +164,13 @@ func (p SRPolicy) Association(headEnd netip.Addr, id CandidatePathID) Associatio
 	path.bytes(make([]byte, 16-id.Originator.BitLen()/8)...)
 	path.bytes(id.Originator.AsSlice()...)
 	path.u32(id.Discriminator)
-	return Association{Type: AssociationSRPolicy, ID: 1, Source: headEnd, TLVs: []TLV{
+	tlvs := []TLV{
 		{tlvExtendedID, append(be.AppendUint32(nil, uint32(p.Color)), p.Endpoint.AsSlice()...)},
 		{tlvCandidatePathID, path.buf},
 		{tlvPreference, be.AppendUint32(nil, p.Preference)},
-	}}
+	}
+	tlvs = appendName(appendName(tlvs, tlvPolicyName, p.PolicyName), tlvPathName, p.PathName)
+	return Association{Type: AssociationSRPolicy, ID: 1, Source: headEnd, TLVs: tlvs}
 }
 
 // CiscoObject returns the color and the preference as Cisco's PCE reads them.

@@ -51,7 +51,7 @@ type LSPRequest struct {
 	SRP       *SRP
 	LSP       *LSP
 	EndPoints *EndPoints
-	Paths     []Path // the primary, then the drafts' backups
+	Paths     []Path // the primary, then the drafts' backups; or each with an Attrib
 	Extensions
 	Err *Error // set by the decoder; if nil, SRP and LSP are not
 }
@@ -80,7 +80,8 @@ func (d *decoder) lspRequest(group []RawObject, in MessageType) LSPRequest {
 			d.extension(&r.Extensions, o)
 		}
 	}
-	r.Paths = paths.paths
+	r.Paths = paths.finish(d)
+	d.checkAssociations(r.Associations)
 	if d.dialect == Draft && in == typePCInitiate {
 		d.pcCreate(&r, paths.early)
 	}

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 )
 
-// Subobject types (RFC 3209, 3473, 3477, 5521 and 8664).
+// Subobject types (RFC 3209, 3473, 3477, 5521, 8664 and 9603).
 const (
 	subIPv4       = 1
 	subIPv6       = 2
@@ -14,6 +14,7 @@ const (
 	subAS         = 32
 	subSRLG       = 34
 	subSR         = 36
+	subSRv6       = 40
 )
 
 // Subobject is an element of an ERO, RRO, IRO or XRO: one of the types here
@@ -99,6 +100,8 @@ func (d *decoder) subobject(s RawSubobject, class uint8) Subobject {
 	switch {
 	case s.Type == subSR:
 		return d.srSubobject(s, class)
+	case s.Type == subSRv6:
+		return d.srv6Subobject(s, class)
 	case s.Type == subIPv4 || s.Type == subIPv6:
 		if n := addrSize(s.Type); len(b) == n+2 && int(b[n]) <= n*8 {
 			return PrefixSubobject{s.Loose, netip.PrefixFrom(addrFrom(b[:n]), int(b[n])), b[n+1]}

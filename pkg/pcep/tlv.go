@@ -1,5 +1,7 @@
 package pcep
 
+import "slices"
+
 // TLV types, from the IANA registry unless marked.
 const (
 	tlvNoPathVector     = 1
@@ -18,18 +20,33 @@ const (
 	tlvSpeakerID        = 24
 	tlvSRCapability     = 26
 	tlvDraftCleanup     = 26 // pce-initiated-lsp-01 section 7.3
+	tlvSRv6Capability   = 27
 	tlvSetupType        = 28
 	tlvAssociationRange = 29
 	tlvGlobalSource     = 30
 	tlvExtendedID       = 31
+	tlvODLBinding       = 31 // pre-standard, in the LSP object
 	tlvSetupTypes       = 34
 	tlvAssociationTypes = 35
+	tlvProtection       = 38
 	tlvDisjointConfig   = 46
 	tlvDisjointStatus   = 47
+	tlvBinding          = 55
+	tlvPolicyName       = 56
 	tlvCandidatePathID  = 57
+	tlvPathName         = 58
 	tlvPreference       = 59
+	tlvMultipath        = 60
+	tlvWeight           = 61
+	tlvBackup           = 62 // a temporary registration
+	tlvOpposite         = 63
 	tlvColor            = 67
+	tlvPriority         = 68
+	tlvExplicitNull     = 69
+	tlvInvalidation     = 70
 	tlvSRPolicy         = 71
+	tlvForwardClass     = 76
+	tlvCiscoBinding     = 65505 // pre-standard
 	tlvJuniperPolicyID  = 65507 // pre-standard
 	tlvJuniperPref      = 65509 // pre-standard
 )
@@ -51,10 +68,28 @@ func (d *decoder) tlvs(b []byte, take func(TLV) bool) (unknown []TLV) {
 		t := TLV{Type: be.Uint16(b), Value: b[4 : 4+length]}
 		if take == nil || !take(t) {
 			unknown = append(unknown, TLV{t.Type, clone(t.Value)})
+			if t.Type == tlvBinding {
+				d.strayBinding()
+			}
 		}
 		b = b[min(len(b), 4+padded(length)):]
 	}
 	return unknown
+}
+
+// tlvSet notes which of a few TLV types an object has had.
+type tlvSet uint8
+
+// repeats reports whether t is a second TLV of one of the types, of which only
+// the first counts. Each call must list the same types.
+func (s *tlvSet) repeats(t TLV, types ...uint16) bool {
+	i := slices.Index(types, t.Type)
+	if i < 0 {
+		return false
+	}
+	seen := *s&(1<<i) != 0
+	*s |= 1 << i
+	return seen
 }
 
 // value returns the n bytes of a fixed-length TLV; any other length is a
@@ -146,6 +181,7 @@ type SetupType uint8
 const (
 	SetupRSVP SetupType = 0
 	SetupSR   SetupType = 1
+	SetupSRv6 SetupType = 3
 )
 
 // setupTypeTLVs decodes the TLVs of an RP or SRP. Only the first
