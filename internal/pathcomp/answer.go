@@ -14,7 +14,7 @@ import (
 // whole. It returns the PCRep and PCErr messages to send, and for each
 // synchronized set a line for the log that says whether the search was exact.
 func Answer(t *Topology, policy Policy, known []Known, pcc PCC, m *pcep.PCReq) (out []pcep.Message, notes []string) {
-	a := &answerer{Topology: t, policy: policy, pcc: pcc, others: t.locate(known)}
+	a := &answerer{Topology: t, policy: policy, pcc: pcc, others: t.locate(bearingOn(m, known))}
 	listed := map[pcep.RequestID]bool{}
 	for _, s := range m.SVECs {
 		for _, id := range s.Requests {
@@ -33,6 +33,24 @@ func Answer(t *Topology, policy Policy, known []Known, pcc PCC, m *pcep.PCReq) (
 		out = append(out, a.answer(m.SVECs, together)...)
 	}
 	return out, a.notes
+}
+
+// bearingOn leaves out the LSPs that cannot change the answer, which in a
+// network that reserves no bandwidth is nearly all.
+func bearingOn(m *pcep.PCReq, known []Known) (list []Known) {
+	named := map[pcep.PLSPID]bool{}
+	for _, r := range m.Requests {
+		if r.LSP != nil {
+			named[r.LSP.PLSPID] = true
+		}
+	}
+	reserves := func(p pcep.Path) bool { return p.Bandwidth != nil || p.Actual.Bandwidth != nil }
+	for _, k := range known {
+		if r := &k.Report; r.LSP != nil && named[r.LSP.PLSPID] || len(r.Associations) > 0 || slices.ContainsFunc(r.Paths, reserves) {
+			list = append(list, k)
+		}
+	}
+	return list
 }
 
 // answerer serves the requests of one message.
@@ -111,7 +129,7 @@ func (a *answerer) answer(svecs []pcep.SVEC, requests []pcep.PathRequest) []pcep
 		}
 		l.Fixed = true
 	}
-	a.others = append(others, lsps...)
+	a.others = slices.Concat(others, lsps)
 	return []pcep.Message{reply}
 }
 

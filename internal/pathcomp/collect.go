@@ -1,6 +1,7 @@
 package pathcomp
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -91,9 +92,7 @@ func (c *Collector) open(policy Policy, now time.Time, svec pcep.SVEC) {
 		if !slices.ContainsFunc(svec.Requests, s.lists) {
 			return false
 		}
-		for id, missing := range s.missing {
-			merged.missing[id] = missing
-		}
+		maps.Copy(merged.missing, s.missing)
 		if s.since.Before(merged.since) {
 			merged.since = s.since
 		}

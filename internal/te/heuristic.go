@@ -140,9 +140,9 @@ func (h *improver) measure() score {
 }
 
 func (h *improver) keep() {
-	each := append(h.best.each[:0], h.each...)
+	each := h.best.each[:0]
 	h.best, h.journal = h.measure(), h.journal[:0]
-	h.best.each = each
+	h.best.each = slices.Insert(each, 0, h.each...)
 }
 
 // settle keeps the changes since the last call if they are a gain.

@@ -1,9 +1,6 @@
 package te
 
-import (
-	"math/bits"
-	"slices"
-)
+import "slices"
 
 // Action is what a step of a migration does to an LSP.
 type Action uint8
@@ -24,13 +21,6 @@ type Step struct {
 	Action Action
 	Stage  int // steps of one stage can be taken in any order
 }
-
-const (
-	// With this many LSPs to move, every order and every choice of LSPs to break is tried.
-	maxExactMoves = 8
-	// Beyond it, the search for an order gives up after this many dead ends.
-	maxDeadEnds = 1 << maxExactMoves
-)
 
 // hitless reports whether d's old path must stay until its new one is up.
 func (s *solver) hitless(d int) bool {
@@ -80,7 +70,7 @@ func (s *solver) migrate(paths []Path) (steps []Step, ok bool) {
 		add(m.load, s.Demands[d].Current, s.Demands[d].Held)
 	}
 	before := slices.Clone(m.load)
-	var moving, fresh []int
+	var moving, staying, fresh []int
 	for _, d := range s.movable {
 		switch demand := &s.Demands[d]; {
 		case len(demand.Current) == 0 && paths[d] != nil:
@@ -90,10 +80,17 @@ func (s *solver) migrate(paths []Path) (steps []Step, ok bool) {
 			m.take(d, Remove)
 		case !slices.Equal(paths[d], demand.Current) || demand.Held != demand.Bandwidth:
 			moving = append(moving, d)
+		case !s.hitless(d) && demand.Held > 0:
+			staying = append(staying, d)
 		}
 	}
-	if !m.order(moving) {
-		return nil, false
+	if start := len(m.steps); !m.order(moving) {
+		// An LSP that keeps its path may still have to make way for a while.
+		staying = slices.DeleteFunc(staying, func(d int) bool { return !m.isInTheWay(d, moving) })
+		if m.rewind(start); len(staying) == 0 || !m.order(slices.Concat(moving, staying)) {
+			return nil, false
+		}
+		m.steps = slices.DeleteFunc(m.steps, func(step Step) bool { return step.Action == Move && slices.Contains(staying, step.Demand) })
 	}
 	// What is set up last always fits, since the end state does.
 	for _, step := range m.steps {
@@ -106,6 +103,12 @@ func (s *solver) migrate(paths []Path) (steps []Step, ok bool) {
 	}
 	m.stage(before)
 	return m.steps, true
+}
+
+func (m *migration) isInTheWay(d int, moving []int) bool {
+	return slices.ContainsFunc(moving, func(other int) bool {
+		return m.hitless(other) && slices.ContainsFunc(m.paths[other], func(a ArcID) bool { return slices.Contains(m.paths[d], a) })
+	})
 }
 
 func (m *migration) take(d int, action Action) {
@@ -137,92 +140,6 @@ func (m *migration) obstacle(d int, load []Bandwidth) ArcID {
 		}
 	}
 	return noArc
-}
-
-func (m *migration) order(moving []int) bool {
-	start := len(m.steps)
-	if len(moving) > maxExactMoves && m.greedily(moving) {
-		return true
-	}
-	try := func(broken func(i int) bool) bool {
-		m.rewind(start)
-		var rest []int
-		for i, d := range moving {
-			if broken(i) && !m.hitless(d) {
-				m.take(d, Remove)
-			} else {
-				rest = append(rest, d)
-			}
-		}
-		return m.moveAll(rest, make([]byte, len(rest)), map[string]bool{})
-	}
-	// Breaking all that may be broken leaves the most room.
-	if ok := try(func(int) bool { return true }); !ok || len(moving) > maxExactMoves {
-		return ok
-	}
-	for size := 0; ; size++ {
-		for set := range uint(1) << len(moving) {
-			if bits.OnesCount(set) == size && try(func(i int) bool { return set>>i&1 != 0 }) {
-				return true
-			}
-		}
-	}
-}
-
-// moveAll searches depth first; the load depends only on which have moved.
-func (m *migration) moveAll(list []int, moved []byte, deadEnds map[string]bool) bool {
-	if !slices.Contains(moved, 0) {
-		return true
-	}
-	if deadEnds[string(moved)] {
-		return false
-	}
-	for i, d := range list {
-		if moved[i] == 0 && len(deadEnds) < maxDeadEnds && m.obstacle(d, m.load) == noArc {
-			m.take(d, Move)
-			if moved[i] = 1; m.moveAll(list, moved, deadEnds) {
-				return true
-			}
-			moved[i] = 0
-			m.rewind(len(m.steps) - 1)
-		}
-	}
-	deadEnds[string(moved)] = true
-	return false
-}
-
-// greedily moves whatever fits, and when nothing does, breaks the LSP that is
-// in the way of the most.
-func (m *migration) greedily(moving []int) bool {
-	for left := slices.Clone(moving); len(left) > 0; {
-		before, wanted := len(left), map[ArcID]int{}
-		left = slices.DeleteFunc(left, func(d int) bool {
-			a := m.obstacle(d, m.load)
-			if wanted[a]++; a == noArc {
-				m.take(d, Move)
-			}
-			return a == noArc
-		})
-		if len(left) < before {
-			continue
-		}
-		victim, most := -1, -1
-		for i, d := range left {
-			blocks := 0
-			for _, a := range m.Demands[d].Current {
-				blocks += wanted[a]
-			}
-			if blocks > most && !m.hitless(d) {
-				victim, most = i, blocks
-			}
-		}
-		if victim < 0 {
-			return false
-		}
-		m.take(left[victim], Remove)
-		left = slices.Delete(left, victim, victim+1)
-	}
-	return true
 }
 
 // stage groups neighbouring steps that need no room from each other.

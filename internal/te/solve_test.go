@@ -174,6 +174,24 @@ func TestExactAgainstBruteForce(t *testing.T) {
 	}
 }
 
+// Two LSPs can trade links only while a third, which keeps its path, is down.
+func TestBystanderMakesWay(t *testing.T) {
+	link := Arc{To: 1, Costs: Costs{TE: 1, IGP: 1}, Capacity: 10}
+	p := Problem{Graph: NewGraph(make([]Node, 2), twoWay(twoWay(nil, link), link)), Reserved: make([]Bandwidth, 4), TimeLimit: time.Minute}
+	for _, c := range []struct {
+		b        Bandwidth
+		from, to ArcID
+	}{{5, 0, 2}, {5, 2, 0}, {5, 0, 0}, {1, 2, 2}} {
+		d := Demand{To: 1, Bandwidth: c.b, Held: c.b, Current: Path{c.from}, Exclude: make([]bool, 4), Required: true, MakeBeforeBreak: len(p.Demands) != 2}
+		d.Exclude[2-c.to], p.Demands = true, append(p.Demands, d)
+	}
+	s := Solve(p)
+	verify(t, "the trade", p, s)
+	if want := []Step{{2, Remove, 0}, {1, Move, 1}, {0, Move, 2}, {2, SetUp, 3}}; !slices.Equal(s.Steps, want) {
+		t.Errorf("outcome %d, steps %v", s.Outcome, s.Steps)
+	}
+}
+
 // Brute force cannot follow here: each demand has 1,957 paths.
 func TestExactOnFullMesh(t *testing.T) {
 	var slowest time.Duration
