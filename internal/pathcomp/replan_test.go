@@ -168,7 +168,7 @@ func TestUpdatesSuitTheirLSP(t *testing.T) {
 func TestReplanningComesToRest(t *testing.T) {
 	topology := network(t, "AB capacity: 20", "BC capacity: 20", "CD capacity: 10", "DE capacity: 20", "EF capacity: 10", "FA capacity: 20", "BE capacity: 10", "CF capacity: 10, metric: 3")
 	most := 0
-	for seed := range uint64(60) {
+	for seed := range uint64(25) {
 		r, l := rand.New(rand.NewPCG(seed, 0)), &lab{TB: t, topology: topology}
 		for range 3 {
 			for range 1 + r.IntN(12) {

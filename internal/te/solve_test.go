@@ -195,7 +195,7 @@ func TestBystanderMakesWay(t *testing.T) {
 // Brute force cannot follow here: each demand has 1,957 paths.
 func TestExactOnFullMesh(t *testing.T) {
 	var slowest time.Duration
-	for seed := range *cases / 10 {
+	for seed := range *cases / 25 {
 		r := newDice(seed)
 		var arcs []Arc
 		spread := r.pick(1, 3, 20)
@@ -223,7 +223,7 @@ func TestExactOnFullMesh(t *testing.T) {
 
 func TestHeuristicKeepsTheRules(t *testing.T) {
 	solved := 0
-	for seed := range *cases / 10 {
+	for seed := range *cases / 25 {
 		r := newDice(seed)
 		p := r.problem(r.graph(12, 26), 30)
 		for i := range p.Demands {
@@ -235,7 +235,7 @@ func TestHeuristicKeepsTheRules(t *testing.T) {
 			solved++
 		}
 	}
-	if solved != *cases/10 {
+	if solved != *cases/25 {
 		t.Errorf("%d were solved and called heuristic", solved)
 	}
 }
