@@ -105,9 +105,15 @@ func (c *Changes) Add(other Changes) {
 // Protocol is a route protocol number.
 type Protocol uint8
 
-// NexthopRange is where the owner of p numbers its nexthop objects. It lies
-// above the IDs that the kernel and FRR hand out.
+// NexthopRange is where the owner of p numbers its nexthop objects: far above
+// the IDs that the kernel and FRR hand out, and always with bit 28 or 29 set.
+// zebra takes such objects for EVPN's and ignores them, and the routes to them.
+// If it saw a route of ours, it would withdraw the IGP's for that prefix.
 func (p Protocol) NexthopRange() (first, last NexthopID) {
+	const ignoredByZebra = 0x30
+	if p&ignoredByZebra == 0 {
+		p ^= 0x90 // 199 to 207 become 87 to 95, which no other pccd can have
+	}
 	return NexthopID(p)<<24 | 1, NexthopID(p)<<24 | 0xffffff
 }
 
