@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -71,6 +72,17 @@ func deploy(t testing.TB, name string, edits ...func(*clabFile)) *topology {
 	return top
 }
 
+// idle is an edit that leaves nodes their links and exec, and no program.
+func idle(names ...string) func(*clabFile) {
+	return func(f *clabFile) {
+		for _, name := range names {
+			n := f.Topology.Nodes[name]
+			n.Cmd = "sleep infinity"
+			f.Topology.Nodes[name] = n
+		}
+	}
+}
+
 func (top *topology) node(name string) *node {
 	top.t.Helper()
 	if top.nodes[name] == nil {
@@ -108,4 +120,24 @@ func (top *topology) docker(args ...string) (string, error) {
 
 func TestKernelDiamondTopology(t *testing.T) {
 	walk(t, walkThrough(t, "diamond"), deploy(t, "diamond").docker)
+}
+
+func TestKernelFRRTopology(t *testing.T) {
+	var edits []func(*clabFile)
+	steps, all := runnableSteps(t, "frr")
+	if !all {
+		edits = append(edits, idle("pola"))
+	}
+	walk(t, steps, deploy(t, "frr", edits...).docker)
+}
+
+// runnableSteps is a walk-through without its section on Pola, if that is not on PATH.
+func runnableSteps(t *testing.T, name string) (steps []walkStep, all bool) {
+	steps = walkThrough(t, name)
+	needsPola := func(s walkStep) bool { return s.section == "Pola" }
+	if _, err := exec.LookPath("polad"); err == nil || !slices.ContainsFunc(steps, needsPola) {
+		return steps, true
+	}
+	t.Run("Pola", func(t *testing.T) { t.Skip("polad is not on PATH") })
+	return slices.DeleteFunc(steps, needsPola), false
 }
