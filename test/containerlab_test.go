@@ -1,0 +1,41 @@
+package test
+
+import (
+	"context"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+)
+
+// TestContainerlab deploys each topology with containerlab and Docker
+// themselves, and follows its walk-through.
+func TestContainerlab(t *testing.T) {
+	if os.Getenv("PCCD_TEST_CONTAINERLAB") == "" {
+		t.Skip("needs containerlab, Docker and the images; scripts/test-containerlab provides the last two")
+	}
+	files, _ := filepath.Glob(clabPath("*"))
+	if files == nil {
+		t.Fatal("no topologies")
+	}
+	for _, file := range files {
+		name := filepath.Base(filepath.Dir(file))
+		t.Run(name, func(t *testing.T) {
+			containerlab := func(args ...string) {
+				out, err := exec.Command("containerlab", append(args, "-t", file)...).CombinedOutput()
+				t.Logf("containerlab %s:\n%s", args[0], out)
+				must(t, err)
+			}
+			t.Cleanup(func() { containerlab("destroy", "--cleanup") })
+			containerlab("deploy")
+			steps, _ := runnableSteps(t, name)
+			walk(t, steps, func(args ...string) (string, error) {
+				ctx, cancel := context.WithTimeout(t.Context(), patience)
+				defer cancel()
+				out, err := output(exec.CommandContext(ctx, "docker", args...))
+				t.Logf("docker %s\n%s", args, out)
+				return out, err
+			})
+		})
+	}
+}
