@@ -46,6 +46,13 @@ func deploy(t testing.TB, name string, edits ...func(*clabFile)) *topology {
 		}
 		top.nodes[name] = newNode(t, name, spec, networks[owner], dir)
 	}
+	t.Cleanup(func() {
+		for _, name := range names {
+			if t.Failed() {
+				top.nodes[name].describe()
+			}
+		}
+	})
 	for _, name := range names {
 		top.nodes[name].start()
 	}

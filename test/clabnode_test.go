@@ -44,9 +44,6 @@ func newNode(t testing.TB, name string, spec clabNode, ns *netnstest.NS, dir str
 	t.Cleanup(func() {
 		n.kill()
 		close(n.jobs)
-		if log := n.log.String(); t.Failed() && log != "" {
-			t.Logf("%s's log:\n%s", name, log[max(0, len(log)-4000):])
-		}
 	})
 	must(t, n.do(func() error {
 		ns.Enter()
@@ -161,6 +158,17 @@ func (n *node) run(command string) string {
 func (n *node) await(command string, lines ...string) {
 	n.t.Helper()
 	awaitOutput(n.t, n.name+": "+command, lines, func() (string, error) { return n.exec(words(command)...) })
+}
+
+// describeNode is the shell command whose output a failed test shows for each node.
+const describeNode = "ip route; ip -M route; [ ! -e /run/frr/isisd.vty ] || vtysh -c 'show isis neighbor' -c 'show ip route'"
+
+func (n *node) describe() {
+	log, state := n.log.String(), ""
+	if n.init != nil && n.init.Process != nil {
+		state, _ = n.exec("sh", "-c", describeNode)
+	}
+	n.t.Logf("%s:\n%s%s", n.name, log[max(0, len(log)-4000):], state)
 }
 
 // output is CombinedOutput, but does not wait for a daemon that cmd leaves behind.

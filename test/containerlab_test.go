@@ -26,7 +26,12 @@ func TestContainerlab(t *testing.T) {
 				t.Logf("containerlab %s:\n%s", args[0], out)
 				must(t, err)
 			}
-			t.Cleanup(func() { containerlab("destroy", "--cleanup") })
+			t.Cleanup(func() {
+				if t.Failed() {
+					describeContainers(t, readClab(t, file))
+				}
+				containerlab("destroy", "--cleanup")
+			})
 			containerlab("deploy")
 			steps, _ := runnableSteps(t, name)
 			walk(t, steps, func(args ...string) (string, error) {
@@ -37,5 +42,14 @@ func TestContainerlab(t *testing.T) {
 				return out, err
 			})
 		})
+	}
+}
+
+func describeContainers(t *testing.T, f clabFile) {
+	for node := range f.Topology.Nodes {
+		name := "clab-" + f.Name + "-" + node
+		log, _ := exec.Command("docker", "logs", "--tail", "20", name).CombinedOutput()
+		state, _ := exec.Command("docker", "exec", name, "sh", "-c", describeNode).CombinedOutput()
+		t.Logf("%s:\n%s%s", node, log, state)
 	}
 }

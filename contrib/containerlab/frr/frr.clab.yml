@@ -23,9 +23,9 @@ topology:
       exec:
         - sysctl -w net.mpls.conf.eth1.input=1 net.mpls.conf.eth2.input=1
         - install -d -o frr -g frr /run/frr
-        - /usr/lib/frr/zebra -d -P 0
-        - /usr/lib/frr/isisd -d -P 0 -f /etc/frr/isisd.conf
 
+  # FRR starts after the addresses: zebra 8.4 can leave a route inactive if it
+  # comes before its next hop's subnet.
   nodes:
     r1:
       group: router
@@ -36,6 +36,8 @@ topology:
         - ip address add 10.0.12.1/24 dev eth1
         - ip address add 10.0.13.1/24 dev eth2
         - ip address add 10.1.1.1/24 dev eth3
+        - /usr/lib/frr/zebra -d -P 0
+        - /usr/lib/frr/isisd -d -P 0 -f /etc/frr/isisd.conf
     r2:
       group: router
       binds: ["r2.conf:/etc/frr/isisd.conf:ro"]
@@ -44,6 +46,8 @@ topology:
         - ip address add 2001:db8::2/128 dev lo
         - ip address add 10.0.12.2/24 dev eth1
         - ip address add 10.0.24.2/24 dev eth2
+        - /usr/lib/frr/zebra -d -P 0
+        - /usr/lib/frr/isisd -d -P 0 -f /etc/frr/isisd.conf
     r3:
       group: router
       binds: ["r3.conf:/etc/frr/isisd.conf:ro"]
@@ -52,6 +56,8 @@ topology:
         - ip address add 2001:db8::3/128 dev lo
         - ip address add 10.0.13.3/24 dev eth1
         - ip address add 10.0.34.3/24 dev eth2
+        - /usr/lib/frr/zebra -d -P 0
+        - /usr/lib/frr/isisd -d -P 0 -f /etc/frr/isisd.conf
     r4:
       group: router
       binds: ["r4.conf:/etc/frr/isisd.conf:ro"]
@@ -61,6 +67,8 @@ topology:
         - ip address add 198.51.100.4/32 dev lo
         - ip address add 10.0.24.4/24 dev eth1
         - ip address add 10.0.34.4/24 dev eth2
+        - /usr/lib/frr/zebra -d -P 0
+        - /usr/lib/frr/isisd -d -P 0 -f /etc/frr/isisd.conf
     # A container of its own on r1's network, so that it can be killed alone.
     pccd:
       network-mode: container:r1
