@@ -200,7 +200,10 @@ func (c *Core) word(p *pcc, l *lsp, o Order) (*request, error) {
 		r.Paths = append(r.Paths, c.path(hops))
 	}
 	if o.Verb == Recompute { // the same path again, by which every PCE learns that it is no longer the operator's
-		r.Paths = []pcep.Path{{ERO: activePath(l.basis().report)}}
+		known := l.basis().report
+		if r.Paths = []pcep.Path{{ERO: activePath(known)}}; known.LSP.Created && len(known.Paths) > 0 {
+			r.Paths[0].Attributes = known.Paths[0].Attributes // it has only those that it was last sent
+		}
 	}
 	if len(r.Paths) == 0 && o.Verb != Delete && o.Verb != Adopt {
 		r.Paths = []pcep.Path{{}}
