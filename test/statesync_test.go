@@ -2,10 +2,13 @@ package test
 
 import (
 	"fmt"
+	"io"
+	"net"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -31,7 +34,7 @@ func TestStateSyncReroutesForDisjointness(t *testing.T) {
 	pcc1.awaitPath("lsp1", "R1->R2->PCC2")
 	wantUpdates(t, awaitRest(pces...), "0 3")
 	pces[0].await("show sources", "... lsp1 ... PCC sub-delegated to pce2", "... lsp3 ... pce2 not delegated to this PCE")
-	pces[1].await("show sources", "... lsp1 ... pce1 sub-delegated by pce1; computed here", "... lsp3 ... PCC delegated by its PCC; computed here")
+	pces[1].await("show sources", "... lsp3 ... PCC delegated by its PCC; computed here", "... lsp1 ... pce1 sub-delegated by pce1; computed here")
 }
 
 // "Without state-sync and computation priority, they could not."
@@ -47,10 +50,11 @@ func TestSplitBrainSharesALink(t *testing.T) {
 
 // crossed starts PCC1 and PCC3 with the sessions of figures 8 and 15. release
 // waits until an update is on its way to each, and lets both arrive together.
-func (l *syncLab) crossed() (pcc1, pcc3 *syncPCC, release func()) {
+// After the last, updates pass freely.
+func (l *syncLab) crossed() (pcc1, pcc3 *syncPCC, release func(last bool)) {
 	first, held1 := l.gate(1, 1)
 	second, held3 := l.gate(2, 3)
-	return l.pcc(1, disjointLSP(1, 2, 1), first, l.address(2)), l.pcc(3, disjointLSP(3, 4, 1), second, l.address(1)), func() {
+	return l.pcc(1, disjointLSP(1, 2, 1), first, l.address(2)), l.pcc(3, disjointLSP(3, 4, 1), second, l.address(1)), func(last bool) {
 		l.t.Helper()
 		together := make(chan struct{})
 		defer close(together)
@@ -59,6 +63,9 @@ func (l *syncLab) crossed() (pcc1, pcc3 *syncPCC, release func()) {
 			case held <- together:
 			case <-time.After(patience):
 				l.t.Fatal("no update came")
+			}
+			if last {
+				close(held)
 			}
 		}
 	}
@@ -72,10 +79,10 @@ func TestSplitBrainOscillates(t *testing.T) {
 	l.pce(2, "").status()
 	pcc1, pcc3, release := l.crossed()
 	for range 5 {
-		release()
+		release(false)
 		pcc1.awaitPath("lsp1", "R1->PCC2")
 		pcc3.awaitPath("lsp3", "R3->R1->PCC2->PCC4")
-		release()
+		release(false)
 		pcc1.awaitPath("lsp1", "PCC2")
 		pcc3.awaitPath("lsp3", "R3->PCC4")
 	}
@@ -87,15 +94,14 @@ func TestStateSyncSettlesSimultaneousTurnUp(t *testing.T) {
 	for computing, ranks := range [][]string{{"200", "100"}, {"100", "200"}} {
 		l := newSyncLab(t, figure8)
 		pces := l.mesh(ranks...)
-		pces[computing].await("show peers", "pce... up ...")
-		// Both LSPs are there before the first computation.
-		must(t, pces[computing].cmd.Process.Signal(syscall.SIGSTOP))
 		pcc1, pcc3, release := l.crossed()
-		must(t, pces[computing].cmd.Process.Signal(syscall.SIGCONT))
-		release()
+		release(true)
 		pcc1.awaitPath("lsp1", "R1->PCC2")
 		pcc3.awaitPath("lsp3", "R3->PCC4")
-		wantUpdates(t, awaitRest(pces...), []string{"2 0", "0 2"}[computing])
+		// Each is placed once, and once more if it was placed before the other was known.
+		if awaitRest(pces...); pces[computing].status().Updates > 4 || pces[1-computing].status().Updates > 0 {
+			t.Errorf("the PCEs have sent %s updates", awaitRest(pces...))
+		}
 	}
 }
 
@@ -178,39 +184,46 @@ func TestStateSyncRelaysRequestsAndAdoptsOrphans(t *testing.T) {
 	pces[1].await("show peers", "pce3 ... up 0 0 0 0 -")
 }
 
-// connections counts the established TCP connections to a port, by either end.
-func connections(t testing.TB, port int) (count int) {
-	table, err := os.ReadFile("/proc/net/tcp")
-	must(t, err)
-	for line := range strings.Lines(string(table)) {
-		if f := strings.Fields(line); strings.HasSuffix(f[2], fmt.Sprintf(":%04X", port)) && f[3] == "01" {
-			count++
-		}
-	}
-	return count
-}
-
+// The PCEs reach each other through relays, which hold the first connection
+// each way until there are both.
 func TestPCEsThatDialEachOtherKeepOneSession(t *testing.T) {
 	t.Parallel()
-	l := newSyncLab(t, figure7)
-	pces := l.mesh("100", "100")
-	for range 5 {
-		a, b := pces[0].peers()[0], pces[1].peers()[0]
-		if a.Dialled == b.Dialled || a.Sessions != 1 || b.Sessions != 1 {
+	for range 3 {
+		l, relays := newSyncLab(t, figure7), &syncLab{port: freePort(t)}
+		var (
+			crossed sync.WaitGroup
+			open    atomic.Int32
+			pces    []*syncPCE
+		)
+		crossed.Add(2)
+		for n := 1; n <= 2; n++ {
+			listener, err := net.Listen("tcp", relays.address(n))
+			must(t, err)
+			t.Cleanup(func() { _ = listener.Close() })
+			go func() {
+				arrived := sync.OnceFunc(crossed.Done)
+				for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
+					arrived()
+					crossed.Wait()
+					open.Add(1)
+					go func() {
+						defer open.Add(-1)
+						from := pcep.Dialer{Source: netip.MustParseAddrPort(near.RemoteAddr().String()).Addr()}
+						if far, err := from.Dial(t.Context(), fmt.Sprint("127.0.1.", n), uint16(l.port)); err == nil {
+							go func() { _, _ = io.Copy(far, near); _ = far.Close() }()
+							_, _ = io.Copy(near, far)
+						}
+						_ = near.Close()
+					}()
+				}
+			}()
+			pces = append(pces, l.pce(n, relays.peering(n, []string{"100", "100"}, 1, 2)))
+		}
+		awaitPeers(pces...)
+		eventually(t, func() string { return unless(open.Load() == 1, "%d connections are open", open.Load()) })
+		if a, b := pces[0].peers()[0], pces[1].peers()[0]; a.Dialled == b.Dialled || a.Sessions != 1 || b.Sessions != 1 {
 			t.Fatalf("%+v\n%+v", a, b)
 		}
-		eventually(t, func() string { n := connections(t, l.port); return unless(n == 1, "%d connections", n) })
-		// Each dials while the other is frozen, so that both connections exist when they wake.
-		for _, p := range pces {
-			p.stop(syscall.SIGTERM)
-		}
-		pces[0].start()
-		pces[0].status()
-		must(t, pces[0].cmd.Process.Signal(syscall.SIGSTOP))
-		pces[1].start()
-		eventually(t, func() string { return unless(connections(t, l.port) >= 1, "PCE2 has not dialled") })
-		must(t, pces[0].cmd.Process.Signal(syscall.SIGCONT))
-		awaitPeers(pces...)
 	}
 }
 

@@ -262,7 +262,7 @@ func (p *syncPCC) awaitPath(name, want string) {
 }
 
 // gate returns an address that leads to a PCE, and at which each PCUpd for
-// PCC n waits for a send on the channel.
+// PCC n takes a channel from the one returned, and waits until that is closed.
 func (l *syncLab) gate(pce, n int) (string, chan<- chan struct{}) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(l.t, err)
@@ -287,8 +287,10 @@ func (l *syncLab) gate(pce, n int) (string, chan<- chan struct{}) {
 			const pcUpd = 11
 			if _, err = io.ReadFull(far, message[4:]); message[1] == pcUpd {
 				select {
-				case release := <-held:
-					<-release
+				case release, shut := <-held:
+					if shut {
+						<-release
+					}
 				case <-ctx.Done():
 				}
 			}

@@ -1,0 +1,7 @@
+listen: 0.0.0.0:4189
+topology: topology.yaml
+state-sync:
+  address: 10.2.0.2
+  priority: 200
+  peers:
+    - {name: pce1, address: 10.2.0.1, priority: 100}
