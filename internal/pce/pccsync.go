@@ -35,7 +35,7 @@ func (c *Core) acceptPCC(s *Session, open *pcep.Open) *pcep.Error {
 		return pcep.Errorf(codeInvalidSpeakerID, "%v has a session with the speaker ID %s", p.address, Printable(p.id))
 	case s.Open.DBVersion != 0 && open.DBVersion != 0 && p != offered:
 		// RFC 8232 section 3.3.2: the next session is offered the right one.
-		if delete(c.byAddress, s.address); p != nil {
+		if delete(c.byAddress, s.address); p != nil && p.last != nil {
 			c.moved(p, s)
 		}
 		return pcep.Errorf(pcep.CodeDBVersionMismatch, "the address has passed to %s, which was offered its predecessor's version", Printable(identity(s, open)))
@@ -81,7 +81,9 @@ func (c *Core) pccUp(s *Session) {
 	s.log.WithField("sync", p.sync).Info("session up")
 	if s.waiting = s.syncing && s.Flags().Has(pcep.FlagTriggeredInitial); !s.syncing {
 		c.endSync(s)
-	} else if s.waiting && c.cfg.Sync.Initial == SyncPaced {
+		return
+	}
+	if c.reviewPCC(p); s.waiting && c.cfg.Sync.Initial == SyncPaced {
 		c.untriggered = append(c.untriggered, s)
 		c.pace()
 	}

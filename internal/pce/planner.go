@@ -101,6 +101,7 @@ func (c *Core) touch(l *lsp) {
 	}
 	now := sighting{l.basis().content, c.computes(l) && !l.setByHand(), l.live(l.basis()), c.headEnd(l.pcc)}
 	if now.computed != l.seen.computed {
+		l.returned = l.returned && !now.computed
 		l.sent, l.note, l.told, l.notBefore = nil, "", pcep.ErrorCode{}, time.Time{}
 	}
 	if now != l.seen {

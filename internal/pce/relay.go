@@ -77,6 +77,7 @@ func (c *Core) peerUpdate(s *Session, r pcep.LSPRequest) {
 	case l != nil && len(r.Paths) > 0:
 		if _, byHand, _ := cut(r.LSP.Unknown, c.cfg.StateSync.CodePoints.SetByHand); !byHand {
 			l.byHand = ""
+			c.touch(l)
 		}
 		if l.expected = nil; activePath(l.current.report).String() != r.Paths[0].ERO.String() {
 			l.expected = &expectation{s.peer, r.Paths[0].ERO}
