@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"os/exec"
 	"slices"
 	"strings"
 	"sync"
@@ -258,4 +259,38 @@ func TestStateSyncIsSecured(t *testing.T) {
 
 func TestKernelStateSyncTopology(t *testing.T) {
 	walk(t, walkThrough(t, "state-sync"), deploy(t, "state-sync").docker)
+}
+
+// The set is too large for one message, in either direction.
+func TestStateSyncRelaysGlobalOptimization(t *testing.T) {
+	t.Parallel()
+	l, ranks := newSyncLab(t, figure7), []string{"100", "200"}
+	pces := []*syncPCE{l.pce(1, "gco: {allow: 127.2.0.2}\n"+l.peering(1, ranks, 2)), l.pce(2, "gco: {allow: 127.0.1.1, max-requests: 50}\n"+l.peering(2, ranks, 1))}
+	awaitPeers(pces...)
+	start := func(n, count int) *syncPCC {
+		yaml := "lsps:\n"
+		for i := range count {
+			yaml += fmt.Sprintf("  - {name: l%d-%d, endpoint: %s, delegate: false, path: [1000, 1002, 1004], constraints: {bandwidth: 1M}}\n", n, i, pccRouterID(2))
+		}
+		return l.pcc(n, yaml, l.address(1))
+	}
+	reoptimize := func(p *syncPCC, want string, names ...string) {
+		t.Helper()
+		eventually(t, func() string {
+			out, _ := exec.Command("pccd", append([]string{"reoptimize", "--socket", p.socket}, names...)...).CombinedOutput()
+			return unless(strings.Contains(string(out), want), "no %q in:\n%s", want, out)
+		})
+	}
+	allowed := start(1, 51)
+	reoptimize(start(3, 1), "PCErr 5/5")
+	reoptimize(allowed, "PCErr 15/1")
+	var names []string
+	for i := range 50 {
+		names = append(names, fmt.Sprint("l1-", i))
+	}
+	reoptimize(allowed, "l1-49", names...)
+	for _, name := range names {
+		allowed.awaitPath(name, "R1->R3->R4->R2->PCC2")
+	}
+	allowed.awaitPath("l1-50", "R1->R2->PCC2")
 }

@@ -48,7 +48,8 @@ func listSources(t *present.Table, lsps []LSP) {
 func describeLSP(t *present.Table, l LSP) {
 	origin := map[bool]string{true: "PCE-initiated", false: "configured"}[l.Initiated]
 	t.Field("LSP", fmt.Sprintf("%s (PLSP-ID %d, %s)", l.Name, l.PLSPID, origin))
-	t.Field("PCC", strings.TrimSpace(l.SpeakerID+" "+unlessZero(l.PCC)))
+	t.Field("PCC", unlessZero(l.PCC))
+	t.Field("Speaker ID", l.SpeakerID)
 	t.Field("Endpoint", unlessZero(l.Endpoint))
 	t.Field("Color", unlessZero(l.Color))
 	t.Field("Disjoint", l.Groups...)

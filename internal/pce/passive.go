@@ -57,8 +57,8 @@ func (q *question) isGCO() bool { return slices.ContainsFunc(q.SVECs, pcep.SVEC.
 
 func (c *Core) asked(s *Session, m *pcep.PCReq) {
 	ready, errs := s.collector.Add(c.cfg.GCO, c.now, m)
-	if due, ok := s.collector.Deadline(c.cfg.GCO); ok && len(m.SVECs) > 0 {
-		c.after(max(due.Sub(c.now), time.Duration(c.cfg.GCO.SyncTimer)), func() {
+	if _, incomplete := s.collector.Deadline(c.cfg.GCO); incomplete && len(m.SVECs) > 0 {
+		c.after(time.Duration(c.cfg.GCO.SyncTimer), func() {
 			for _, m := range s.collector.Expire(c.cfg.GCO, c.now) {
 				s.send(m)
 			}
