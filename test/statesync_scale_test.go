@@ -46,7 +46,7 @@ func figure10(t testing.TB, count int) time.Duration {
 		return ""
 	}
 	// The full size may need more than one spell of patience.
-	if poll(converged) != "" && poll(converged) != "" {
+	if poll(converged) != "" {
 		eventually(t, converged)
 	}
 	took := time.Since(began)

@@ -3,9 +3,7 @@ package pce
 import (
 	"net/netip"
 	"slices"
-	"time"
 
-	"github.com/pccd/pccd/internal/pathcomp"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -167,41 +165,6 @@ func (c *Core) store(p *pcc, from *peer, report pcep.Report, version pcep.DBVers
 	return l
 }
 
-// merged keeps what a PCC need only say once (RFC 8231 section 7.3.2, RFC 8697 section 6.3.1).
-func merged(old, report pcep.Report) pcep.Report {
-	if report.LSP.Name == "" {
-		report.LSP.Name = old.LSP.Name
-	}
-	if !report.LSP.Sync {
-		report.Associations = append(lacking(old.Associations, report.Associations), report.Associations...)
-	}
-	return report
-}
-
-// lacking returns the associations of list that others says nothing of.
-func lacking(list, others []pcep.Association) []pcep.Association {
-	return slices.DeleteFunc(slices.Clone(list), func(a pcep.Association) bool {
-		return slices.ContainsFunc(others, func(b pcep.Association) bool {
-			const everyID = 0xffff
-			if a.Type != b.Type || a.Source != b.Source || a.ID != b.ID && (!b.Remove || b.ID != everyID) {
-				return false
-			}
-			first, _ := a.DisjointGroup()
-			second, _ := b.DisjointGroup()
-			return first.GlobalSource == second.GlobalSource && first.ExtendedID == second.ExtendedID
-		})
-	})
-}
-
-func content(r pcep.Report) string {
-	o := r.LSP
-	b, _ := pcep.RFC.Marshal(&pcep.PCRpt{Reports: []pcep.Report{{ // it was decoded, so it can be encoded
-		LSP:   &pcep.LSP{Name: o.Name, Administrative: o.Administrative, Operational: o.Operational, Identifiers: o.Identifiers},
-		Paths: r.Paths, Extensions: pcep.Extensions{Associations: r.Associations},
-	}}})
-	return string(b)
-}
-
 // drop takes a source off l's list, and removes l with the last (section 3.4).
 func (c *Core) drop(l *lsp, source *peer) {
 	sources, own := l.sources(), l.copyFrom(nil)
@@ -275,27 +238,4 @@ func (l *lsp) basis() *state {
 		return st
 	}
 	return l.current
-}
-
-func activePath(r pcep.Report) pcep.ERO {
-	if len(r.Paths) == 0 {
-		return nil
-	}
-	return r.Paths[max(0, slices.IndexFunc(r.Paths, func(p pcep.Path) bool { return p.RRO != nil }))].ERO
-}
-
-// placement is the planner's memory of an LSP.
-type placement struct {
-	seen      sighting
-	moving    *pathcomp.Update // sent, and not yet answered
-	sent      *pathcomp.Update // the last that the PCC accepted
-	afterSent string           // what it then reported
-	promised  *pcep.Path       // given in a PCRep, and not yet reported
-	notBefore time.Time        // after a refusal
-	rerouting bool             // the topology has changed since it was last planned
-	note      string           // why it has no path, or was not updated
-	told      pcep.ErrorCode   // what its PCC has been sent about that
-	ordered   int              // the operator's requests that are under way
-	probing   bool             // it is being tried for an orphan
-	returned  bool             // by the operator, so it is not to be adopted
 }

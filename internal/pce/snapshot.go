@@ -3,10 +3,27 @@ package pce
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/pccd/pccd/internal/pathcomp"
 	"github.com/pccd/pccd/pkg/pcep"
 )
+
+// placement is the planner's memory of an LSP.
+type placement struct {
+	seen      sighting
+	moving    *pathcomp.Update // sent, and not yet answered
+	sent      *pathcomp.Update // the last that the PCC accepted
+	afterSent string           // what it then reported
+	promised  *pcep.Path       // given in a PCRep, and not yet reported
+	notBefore time.Time        // after a refusal
+	rerouting bool             // the topology has changed since it was last planned
+	note      string           // why it has no path, or was not updated
+	told      pcep.ErrorCode   // what its PCC has been sent about that
+	ordered   int              // the operator's requests that are under way
+	probing   bool             // it is being tried for an orphan
+	returned  bool             // by the operator, so it is not to be adopted
+}
 
 // headEnd is what p's Open says, whichever PCE heard it.
 func (c *Core) headEnd(p *pcc) pathcomp.PCC {
