@@ -5,6 +5,7 @@ import (
 	"flag"
 	"net/netip"
 	"os"
+	"slices"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -70,15 +71,20 @@ func (g gen) srHop(kind SIDKind) Subobject {
 	case SIDAbsent:
 		s.NAI.Type = max(s.NAI.Type, NAIIPv4Node)
 	}
-	layout := naiLayouts[s.NAI.Type]
-	s.NAI.Remote = g.addr(layout.addr)
+	s.NAI = g.nai(s.NAI.Type)
+	return s
+}
+
+func (g gen) nai(t NAIType) NAI {
+	layout := naiLayouts[t]
+	n := NAI{Type: t, Remote: g.addr(layout.addr)}
 	if layout.ends == 2 {
-		s.NAI.Local = g.addr(layout.addr)
+		n.Local = g.addr(layout.addr)
 	}
 	if layout.id > 0 {
-		s.NAI.LocalInterface, s.NAI.RemoteInterface = g.u32(), g.u32()
+		n.LocalInterface, n.RemoteInterface = g.u32(), g.u32()
 	}
-	return s
+	return n
 }
 
 func (g gen) hops() []Subobject {
@@ -114,13 +120,13 @@ func (g gen) attributes() Attributes {
 	return a
 }
 
-func (g gen) path() Path { return Path{ERO: g.hops(), Attributes: g.attributes()} }
+func (g gen) path() Path { return Path{ERO: g.route(false), Attributes: g.attributes()} }
 
 func (g gen) extensions() Extensions {
 	return Extensions{
-		some(g, 0, func() Association {
+		append(g.policyGroups(), some(g, 0, func() Association {
 			return Association{g.flags(), g.flag(), AssociationType(max(7, g.u16())), g.u16(), g.addr(g.family()), g.tlvs()}
-		}),
+		})...),
 		some(g, 0, func() VendorInformation { return VendorInformation{g.flags(), g.u32(), g.raw(4 * g.upTo(3))} }),
 		g.objects(),
 	}
@@ -167,20 +173,22 @@ func (g gen) open() Open {
 		AssociationTypes:  some(g, 0, func() AssociationType { return AssociationType(g.u16()) }),
 		AssociationRanges: some(g, 0, func() AssociationRange { return AssociationRange{AssociationType(3 + g.upTo(9)), g.u16(), g.u16()} }),
 		Objectives:        some(g, 0, func() Objective { return Objective(g.u16()) }),
-		SRPolicy:          maybe(g, g.u32), Unknown: g.tlvs(),
+		SRPolicy:          maybe(g, g.u32), Multipath: maybe(g, g.multipathCapability), Unknown: g.tlvs(),
 	}
 	o.Flags = StatefulFlags(bit(o.Stateful, g.u32()))
 	if o.SetupTypes != nil {
-		o.SR, o.SetupTypeTLVs = maybe(g, sr), g.tlvs()
+		o.SR, o.SRv6, o.SetupTypeTLVs = maybe(g, sr), maybe(g, g.srv6Capability), g.tlvs()
 	}
 	return o
 }
 
-func (g gen) lspRequest(remove, control bool) LSPRequest {
-	r := LSPRequest{SRP: new(g.srp()), LSP: new(g.lsp()), EndPoints: maybe(g, g.endPoints), Extensions: g.extensions()}
+func (g gen) lspRequest(in MessageType, remove, control bool) LSPRequest {
+	r := LSPRequest{SRP: new(g.srp()), LSP: g.policyLSP(in), EndPoints: maybe(g, g.endPoints), Extensions: g.extensions()}
 	r.SRP.Remove, r.SRP.Control = remove, control
 	if g.flag() {
 		r.Paths = []Path{g.path()}
+	} else if g.flag() {
+		r.Paths = g.multipath(false)
 	}
 	return r
 }
@@ -188,9 +196,13 @@ func (g gen) lspRequest(remove, control bool) LSPRequest {
 func (g gen) report() Report {
 	p := g.path()
 	if g.flag() {
-		p.RRO, p.Actual = &RRO{g.hops()}, g.measures()
+		p.RRO, p.Actual = &RRO{g.route(true)}, g.measures()
 	}
-	return Report{SRP: maybe(g, g.srp), LSP: new(g.lsp()), Paths: []Path{p}, Extensions: g.extensions()}
+	paths := []Path{p}
+	if g.flag() {
+		paths = g.multipath(true)
+	}
+	return Report{SRP: maybe(g, g.srp), LSP: g.policyLSP(typePCRpt), Paths: paths, Extensions: g.extensions()}
 }
 
 func (g gen) message() Message {
@@ -214,7 +226,11 @@ func (g gen) message() Message {
 	case 3:
 		return &PCRep{some(g, 1, func() PathReply {
 			noPath := maybe(g, func() NoPath { return NoPath{g.u8(), g.flag(), NoPathVector(g.u32()), g.tlvs()} })
-			return PathReply{new(g.rp()), maybe(g, g.lsp), noPath, g.attributes(), some(g, 0, g.path), g.extensions(), nil}
+			paths := some(g, 0, g.path)
+			if g.flag() {
+				paths = g.multipath(false)
+			}
+			return PathReply{new(g.rp()), maybe(g, g.lsp), noPath, g.attributes(), paths, g.extensions(), nil}
 		}), some(g, 0, g.svec)}
 	case 4:
 		return &PCNtf{some(g, 1, func() NotificationGroup {
@@ -224,16 +240,16 @@ func (g gen) message() Message {
 	case 5:
 		return &PCErr{some(g, 1, func() ErrorGroup {
 			errs := some(g, 1, func() ErrorObject {
-				return ErrorObject{ErrorCode{g.u8(), g.u8()}, some(g, 0, func() RequestID { return RequestID(g.u32()) }), nil, g.tlvs()}
+				return ErrorObject{ErrorCode{g.u8(), g.u8()}, some(g, 0, func() RequestID { return RequestID(g.u32()) }), g.bindings(typePCErr, BindingSRv6Structure), g.tlvs()}
 			})
 			return ErrorGroup{some(g, 0, g.rp), some(g, 1, g.srp), errs, maybe(g, g.lsp), g.objects()}
 		}), maybe(g, g.open)}
 	case 6:
 		return &PCRpt{some(g, 1, g.report)}
 	case 7:
-		return &PCUpd{some(g, 1, func() LSPRequest { return g.lspRequest(false, g.flag()) })}
+		return &PCUpd{some(g, 1, func() LSPRequest { return g.lspRequest(typePCUpd, false, g.flag()) })}
 	case 8:
-		return &PCInitiate{some(g, 1, func() LSPRequest { return g.lspRequest(g.flag(), false) })}
+		return &PCInitiate{some(g, 1, func() LSPRequest { return g.lspRequest(typePCInitiate, g.flag(), false) })}
 	}
 	return &RawMessage{MessageType(100 + g.upTo(9)), g.raw(g.upTo(9))}
 }
@@ -294,6 +310,9 @@ func FuzzUnmarshal(f *testing.F) {
 		d := Dialect(seed % 2)
 		wire, _ := d.Marshal(messages.Example(seed))
 		f.Add(d == Draft, wire)
+	}
+	for _, c := range slices.Concat(srv6Faults, bindingFaults, multipathFaults, policyFaults) {
+		f.Add(false, c.wire(f))
 	}
 	f.Fuzz(func(t *testing.T, draft bool, wire []byte) {
 		if len(wire) >= 4 {
