@@ -23,8 +23,7 @@ func TestTsharkPolicy(t *testing.T) {
 	for _, m := range []pcep.Message{
 		&pcep.Open{
 			SetupTypes: []pcep.SetupType{pcep.SetupSR, pcep.SetupSRv6}, SR: &pcep.SRCapability{MSD: 10},
-			// Two MSDs, since tshark does not skip the padding of a sub-TLV.
-			SRv6:      &pcep.SRv6Capability{MSDs: []pcep.MSD{{Type: pcep.MSDSegmentsLeft, Value: 8}, {Type: pcep.MSDEncaps, Value: 8}}},
+			SRv6:      &pcep.SRv6Capability{MSDs: []pcep.MSD{{Type: pcep.MSDEncaps, Value: 8}}},
 			Multipath: &pcep.MultipathCapability{Paths: 8}, SRPolicy: new(pcep.SRPolicyInvalidation),
 			AssociationTypes: []pcep.AssociationType{pcep.AssociationProtection, pcep.AssociationSRPolicy},
 		},
@@ -44,7 +43,7 @@ func TestTsharkPolicy(t *testing.T) {
 		stream += string(b)
 	}
 	wantMessages(t, dissect(t, stream), map[string]string{
-		"Open":       "msg=1 pst_capability.pst=1 pst_capability.pst=3 path-setup-type-capability-sub-tlv.type=27 path-setup-type-capability-sub-tlv.length=8 association.type=1 association.type=6 tlv.type=60 tlv.type=71",
+		"Open":       "msg=1 pst_capability.pst=1 pst_capability.pst=3 path-setup-type-capability-sub-tlv.type=27 path-setup-type-capability-sub-tlv.length=6 association.type=1 association.type=6 tlv.type=60 tlv.type=71",
 		"bindings":   "msg=10 tlv.type=70 tlv.length=4 tlv.type=55 tlv.length=7 tlv.type=55 tlv.length=20 tlv.type=65505 tlv.length=6",
 		"protection": "msg=10 association.type=1 association.id=5 tlv.type=38 tlv.length=4 lspa.flags.l=1",
 		"policy": "msg=10 association.type=6 association.id=1 tlv.extended_association_id.color=10 tlv.sr_policy_cpath_id.proto_origin=20 " +

@@ -242,6 +242,8 @@ func (e *encoder) openTLVs(m *Open) {
 				e.srCapability(m.SR)
 				e.srv6Capability(m.SRv6)
 				e.rawTLVs(m.SetupTypeTLVs)
+				// The length leaves out the last sub-TLV's padding (RFC 8408 section 3).
+				e.buf = e.buf[:len(e.buf)-m.lastPadding()]
 			}
 		})
 	}
@@ -254,6 +256,16 @@ func (e *encoder) openTLVs(m *Open) {
 	if m.SRPolicy != nil {
 		e.tlv(tlvSRPolicy, func() { e.u32(*m.SRPolicy) })
 	}
+}
+
+func (m *Open) lastPadding() int {
+	length := 0
+	if n := len(m.SetupTypeTLVs); n > 0 {
+		length = len(m.SetupTypeTLVs[n-1].Value)
+	} else if m.SRv6 != nil {
+		length = 2 * len(m.SRv6.MSDs)
+	}
+	return padded(length) - length
 }
 
 func (e *encoder) srCapability(c *SRCapability) {

@@ -145,7 +145,7 @@ func (s SRv6Subobject) String() string {
 type SRv6Capability struct {
 	ResolvesNAI  bool // N
 	UnknownFlags uint16
-	MSDs         []MSD
+	MSDs         []MSD // Pola v1.3.0 cannot read an Open with an odd number
 }
 
 // MSD is one kind of Maximum SID Depth.

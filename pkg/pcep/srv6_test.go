@@ -100,8 +100,8 @@ func TestSRv6Check(t *testing.T) {
 func TestSRv6Capability(t *testing.T) {
 	pcc := &Open{SetupTypes: []SetupType{SetupSRv6}, SRv6: &SRv6Capability{ResolvesNAI: true, MSDs: []MSD{{MSDEncaps, 8}}}}
 	open := func(tlv string) []byte { return framed(t, typeOpen, object(1, "20000000"+tlv)) }
-	wantWire(t, pcc, open("0022 0014 00000001 03000000  001b 0006 0000 0002 2c08 0000"))
-	// Padding in the length is forgiven, and a second sub-TLV ignored.
+	wantWire(t, pcc, open("0022 0012 00000001 03000000  001b 0006 0000 0002 2c08 0000"))
+	// Padding in either length is forgiven, and a second sub-TLV ignored.
 	wantSame(t, decode(t, open("0022 001c 00000001 03000000  001b 0008 0000 0002 2c08 0000  001b 0004 00000000")), Message(pcc))
 	if _, err := RFC.Unmarshal(open("0022 0014 00000001 03000000  001b 0005 0000 0002 2c00 0000")); err == nil {
 		t.Error("half an MSD was accepted")
