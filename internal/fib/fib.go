@@ -1,11 +1,15 @@
 // Package fib reads and writes the kernel's forwarding tables over rtnetlink.
 //
-// It never replaces anything: nexthop objects are created exclusively, routes
-// are appended, and route deletions name our protocol and nexthop. So no race
-// with another daemon can make it overwrite what is not ours.
+// Nexthop objects are created exclusively, routes are appended, and route
+// deletions name our protocol and nexthop. So no race with another daemon can
+// make it overwrite what is not ours. Label routes have no such protection in
+// the kernel: each is read just before it is replaced or deleted.
 package fib
 
-import "net/netip"
+import (
+	"net/netip"
+	"slices"
+)
 
 // FIB is a forwarding table. Only Changed may be used concurrently.
 type FIB interface {
@@ -17,6 +21,12 @@ type FIB interface {
 	Write(ops []Op) []error
 	// Shadow describes another's route that wins over ours for prefix, if any.
 	Shadow(prefix netip.Prefix) string
+	// Lookup returns the route that a packet to an IPv6 address would take.
+	Lookup(addr netip.Addr) (Match, error)
+	// Watch starts or stops the reporting of addr in Changes.Moved.
+	Watch(addr netip.Addr, on bool)
+	// SRv6 says why the kernel cannot do SRv6, or returns nil.
+	SRv6() error
 	// Changed signals that TakeChanges has news.
 	Changed() <-chan struct{}
 	TakeChanges() Changes
@@ -40,17 +50,43 @@ type Link struct {
 	Subnets  []netip.Prefix // what is directly reachable
 }
 
-// Hop sends a packet to a neighbour under some labels, outermost first.
+// Hop sends a packet to a neighbour under some labels or SRv6 SIDs, outermost first.
 type Hop struct {
 	Link    LinkIndex
 	Gateway netip.Addr
 	Labels  []Label
+	SIDs    []netip.Addr
 }
+
+// Equal reports whether two hops are the same.
+func (h Hop) Equal(o Hop) bool {
+	return h.Link == o.Link && h.Gateway == o.Gateway && slices.Equal(h.Labels, o.Labels) && slices.Equal(h.SIDs, o.SIDs)
+}
+
+// Blackhole returns the Hop that discards the packets of one family.
+func Blackhole(ipv6 bool) Hop {
+	if ipv6 {
+		return Hop{Gateway: netip.IPv6Unspecified()}
+	}
+	return Hop{Gateway: netip.IPv4Unspecified()}
+}
+
+// IsBlackhole reports whether h came from Blackhole.
+func (h Hop) IsBlackhole() bool { return h.Link == 0 && h.Gateway.IsUnspecified() }
 
 // LabelTable maps each incoming label to the hops that replace it.
 type LabelTable struct {
-	Size    Label // net.mpls.platform_labels
-	Entries map[Label][]Hop
+	Size    Label           // net.mpls.platform_labels
+	Entries map[Label][]Hop // those of others
+	Ours    map[Label][]Hop
+}
+
+// LabelRoute is an entry of the label table. Writing one fails with EEXIST, and
+// deleting it with ESRCH, if the label is another's.
+type LabelRoute struct {
+	Label   Label
+	Hops    []Hop
+	Replace bool // the label is thought to be ours already
 }
 
 // NexthopID identifies a nexthop object.
@@ -60,10 +96,17 @@ type NexthopID uint32
 type Nexthop struct {
 	ID NexthopID
 	Hop
-	Group []NexthopID
+	Group []Member
+	Bound bool // SIDs are pushed by End.B6.Encaps, for a binding SID
 	// Connected has the kernel find the gateway by a connected route, instead
 	// of taking our word that it is on the link.
 	Connected bool
+}
+
+// Member is a part of a group.
+type Member struct {
+	ID     NexthopID
+	Weight uint32 // from 1 to 256
 }
 
 // Route is an IP route to a nexthop object.
@@ -73,11 +116,25 @@ type Route struct {
 	Nexthop       NexthopID
 }
 
-// Op adds or deletes Nexthop if its ID is set, otherwise Route.
+// MainTable is the routing table that is used unless a rule selects another.
+const MainTable = 254
+
+// Match is the route that a lookup found.
+type Match struct {
+	Prefix    netip.Prefix
+	Table     uint32
+	Ours      bool
+	Local     bool // to an address of this router, or a plain End SID
+	Behaviour bool // to any seg6local SID
+	Hops      []Hop
+}
+
+// Op adds or deletes Label if it is set, or Nexthop if its ID is, otherwise Route.
 type Op struct {
 	Delete  bool
 	Nexthop Nexthop
 	Route   Route
+	Label   *LabelRoute
 }
 
 // Changes says what must be read again.
@@ -86,10 +143,14 @@ type Changes struct {
 	// Hit holds links that may have gone down or lost an address, upon which the
 	// kernel drops nexthops and routes without notice.
 	Hit map[LinkIndex]bool
+	// Moved holds watched addresses whose routes may have changed. Routes stands
+	// for all of them.
+	Moved  map[netip.Addr]bool
+	Routes bool
 }
 
 // Everything is the Changes that trusts nothing read before.
-func Everything() Changes { return Changes{Links: true, Labels: true, Owned: true} }
+func Everything() Changes { return Changes{Links: true, Labels: true, Owned: true, Routes: true} }
 
 // Add merges other into c.
 func (c *Changes) Add(other Changes) {
@@ -99,6 +160,20 @@ func (c *Changes) Add(other Changes) {
 			c.Hit = map[LinkIndex]bool{}
 		}
 		c.Hit[link] = true
+	}
+	c.Routes = c.Routes || other.Routes
+	for addr := range other.Moved {
+		c.Move([]netip.Addr{addr})
+	}
+}
+
+// Move adds to Moved.
+func (c *Changes) Move(addrs []netip.Addr) {
+	for _, addr := range addrs {
+		if c.Moved == nil {
+			c.Moved = map[netip.Addr]bool{}
+		}
+		c.Moved[addr] = true
 	}
 }
 
@@ -134,6 +209,15 @@ func (Discard) Write(ops []Op) []error { return make([]error, len(ops)) }
 
 // Shadow implements FIB.
 func (Discard) Shadow(netip.Prefix) string { return "" }
+
+// Lookup implements FIB.
+func (Discard) Lookup(netip.Addr) (Match, error) { return Match{}, nil }
+
+// Watch implements FIB.
+func (Discard) Watch(netip.Addr, bool) {}
+
+// SRv6 implements FIB.
+func (Discard) SRv6() error { return nil }
 
 // Changed implements FIB.
 func (Discard) Changed() <-chan struct{} { return nil }

@@ -2,6 +2,7 @@ package fib
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -23,6 +24,7 @@ type Kernel struct {
 	handle   *netlink.Handle
 	claim    io.Closer
 
+	noSRv6    error
 	addedIPv6 time.Time // when an IPv6 route was last added
 }
 
@@ -131,9 +133,11 @@ func (k *Kernel) Labels() (table LabelTable, err error) {
 		return table, err
 	}
 	err = retry(func() error {
-		table.Entries = map[Label][]Hop{}
+		table.Entries, table.Ours = map[Label][]Hop{}, map[Label][]Hop{}
 		return k.dumpRoutes(unix.AF_MPLS, 0, func(body []byte) {
-			if label, hops := parseLabelRoute(body); hops != nil {
+			if label, hops := parseLabelRoute(body); hops != nil && protocolOf(body) == k.protocol {
+				table.Ours[label] = hops
+			} else if hops != nil {
 				table.Entries[label] = hops
 			}
 		})
@@ -182,28 +186,45 @@ func (k *Kernel) Write(ops []Op) []error {
 	if touchesIPv6(ops, true) {
 		time.Sleep(time.Until(k.addedIPv6.Add(ipv6Overlap)))
 	}
-	errs := make([]error, 0, len(ops))
-	for chunk := range slices.Chunk(ops, batchSize) {
-		messages := make([]message, len(chunk))
-		for i, op := range chunk {
-			if op.Nexthop.ID != 0 {
-				messages[i] = nexthopMessage(op.Nexthop, op.Delete, k.protocol)
-			} else {
-				messages[i] = routeMessage(op.Route, op.Delete, k.protocol)
-			}
-		}
-		verdicts := make([]error, len(chunk))
-		if err := k.socket.batch(messages, verdicts); err != nil {
-			// Some may have been made; only a fresh dump can tell.
-			k.note(Changes{Owned: true})
-			verdicts = slices.Repeat([]error{err}, len(chunk))
-		}
-		errs = append(errs, verdicts...)
+	errs := make([]error, len(ops))
+	var labels LabelTable
+	for first := 0; first < len(ops); first += batchSize {
+		k.writeBatch(ops[first:min(first+batchSize, len(ops))], errs[first:], &labels)
 	}
 	if touchesIPv6(ops, false) {
 		k.addedIPv6 = time.Now()
 	}
 	return errs
+}
+
+func (k *Kernel) writeBatch(ops []Op, errs []error, labels *LabelTable) {
+	messages, sent := make([]message, 0, len(ops)), make([]int, 0, len(ops))
+	for i := range ops {
+		var m message
+		switch op := &ops[i]; {
+		case op.Label != nil:
+			m, errs[i] = k.labelWrite(op, labels)
+		case op.Nexthop.ID != 0:
+			m = nexthopMessage(&op.Nexthop, op.Delete, k.protocol)
+		default:
+			m = routeMessage(op.Route, op.Delete, k.protocol)
+		}
+		if errs[i] == nil {
+			messages, sent = append(messages, m), append(sent, i)
+		}
+	}
+	if len(messages) == 0 {
+		return
+	}
+	verdicts := make([]error, len(messages))
+	err := k.socket.batch(messages, verdicts)
+	if err != nil {
+		// Some may have been made; only a fresh dump can tell.
+		k.note(Changes{Owned: true, Labels: true})
+	}
+	for at, i := range sent {
+		errs[i] = cmp.Or(err, verdicts[at])
+	}
 }
 
 // ipv6Overlap is how long an old IPv6 route outlives the adding of a new one.

@@ -29,7 +29,14 @@ func u32(b []byte) uint32 {
 	return native.Uint32(b)
 }
 
-func nexthopMessage(n Nexthop, remove bool, protocol Protocol) message {
+func u16(b []byte) uint16 {
+	if len(b) < 2 {
+		return 0
+	}
+	return native.Uint16(b)
+}
+
+func nexthopMessage(n *Nexthop, remove bool, protocol Protocol) message {
 	m := message{kind: unix.RTM_DELNEXTHOP, header: make([]byte, sizeofNhmsg)}
 	m.add(unix.NHA_ID, nl.Uint32Attr(uint32(n.ID)))
 	if remove {
@@ -38,28 +45,25 @@ func nexthopMessage(n Nexthop, remove bool, protocol Protocol) message {
 	m.kind, m.flags, m.header[2] = unix.RTM_NEWNEXTHOP, unix.NLM_F_CREATE|unix.NLM_F_EXCL, byte(protocol)
 	if len(n.Group) > 0 {
 		group := make([]byte, sizeofGroupEntry*len(n.Group))
-		for i, id := range n.Group {
-			native.PutUint32(group[sizeofGroupEntry*i:], uint32(id))
+		for i, member := range n.Group {
+			native.PutUint32(group[sizeofGroupEntry*i:], uint32(member.ID))
+			group[sizeofGroupEntry*i+4] = byte(member.Weight - 1)
 		}
 		m.add(unix.NHA_GROUP, group)
 		return m
 	}
+	if m.header[0] = family(n.Gateway); n.IsBlackhole() {
+		m.add(unix.NHA_BLACKHOLE, nil)
+		return m
+	}
 	// The gateway is a neighbour by construction. Saying so covers unnumbered
 	// links and IPv4-mapped gateways, and depends on nobody's connected route.
-	m.header[0] = family(n.Gateway)
 	if !n.Connected {
 		native.PutUint32(m.header[4:], unix.RTNH_F_ONLINK)
 	}
 	m.add(unix.NHA_OIF, nl.Uint32Attr(uint32(n.Link)))
 	m.add(unix.NHA_GATEWAY, n.Gateway.AsSlice())
-	if len(n.Labels) > 0 {
-		stack := make([]int, len(n.Labels))
-		for i, label := range n.Labels {
-			stack[i] = int(label)
-		}
-		m.add(unix.NHA_ENCAP_TYPE, nl.Uint16Attr(unix.LWTUNNEL_ENCAP_MPLS))
-		m.add(unix.NHA_ENCAP|unix.NLA_F_NESTED, nil).AddRtAttr(nl.MPLS_IPTUNNEL_DST, nl.EncodeMPLSStack(stack...))
-	}
+	m.addEncap(n)
 	return m
 }
 
@@ -67,6 +71,7 @@ func parseNexthop(body []byte) (n Nexthop, protocol Protocol) {
 	if len(body) < sizeofNhmsg {
 		return n, 0
 	}
+	var encap, encapType []byte
 	for kind, value := range attrs(body[sizeofNhmsg:]) {
 		switch kind {
 		case unix.NHA_ID:
@@ -77,16 +82,17 @@ func parseNexthop(body []byte) (n Nexthop, protocol Protocol) {
 			n.Gateway, _ = netip.AddrFromSlice(value)
 		case unix.NHA_GROUP:
 			for ; len(value) >= sizeofGroupEntry; value = value[sizeofGroupEntry:] {
-				n.Group = append(n.Group, NexthopID(u32(value)))
+				n.Group = append(n.Group, Member{NexthopID(u32(value)), uint32(value[4]) + 1})
 			}
+		case unix.NHA_BLACKHOLE:
+			n.Hop = Blackhole(body[0] == unix.AF_INET6)
 		case unix.NHA_ENCAP:
-			for kind, value := range attrs(value) {
-				if kind == nl.MPLS_IPTUNNEL_DST {
-					n.Labels = parseLabels(value)
-				}
-			}
+			encap = value
+		case unix.NHA_ENCAP_TYPE:
+			encapType = value
 		}
 	}
+	n.parseEncap(u16(encapType), encap)
 	return n, Protocol(body[2])
 }
 
@@ -156,10 +162,17 @@ func parseLabelRoute(body []byte) (label Label, hops []Hop) {
 	}
 	body = body[unix.SizeofRtMsg:]
 	for kind, value := range attrs(body) {
-		switch {
-		case kind == unix.RTA_DST && len(value) == 4:
+		if kind == unix.RTA_DST && len(value) == 4 {
 			label = parseLabels(value)[0]
-		case kind == unix.RTA_MULTIPATH:
+		}
+	}
+	return label, parseHops(body)
+}
+
+// parseHops returns at least one hop, from a route's attributes.
+func parseHops(body []byte) (hops []Hop) {
+	for kind, value := range attrs(body) {
+		if kind == unix.RTA_MULTIPATH {
 			for len(value) >= unix.SizeofRtNexthop {
 				length := int(native.Uint16(value))
 				if length < unix.SizeofRtNexthop || length > len(value) {
@@ -173,7 +186,7 @@ func parseLabelRoute(body []byte) (label Label, hops []Hop) {
 	if hops == nil {
 		hops = []Hop{parseHop(0, body)}
 	}
-	return label, hops
+	return hops
 }
 
 // parseHop leaves Gateway unset for a link-layer via.
@@ -183,6 +196,8 @@ func parseHop(link LinkIndex, b []byte) Hop {
 		switch {
 		case kind == unix.RTA_OIF:
 			hop.Link = LinkIndex(u32(value))
+		case kind == unix.RTA_GATEWAY:
+			hop.Gateway, _ = netip.AddrFromSlice(value)
 		case kind == unix.RTA_NEWDST:
 			hop.Labels = parseLabels(value)
 		case kind == unix.RTA_VIA && len(value) > 2 && native.Uint16(value) != unix.AF_PACKET:

@@ -3,6 +3,7 @@ package fib
 import (
 	"encoding/binary"
 	"errors"
+	"net/netip"
 	"os"
 	"sync"
 	"syscall"
@@ -23,6 +24,7 @@ type monitor struct {
 
 	mu      sync.Mutex
 	pending Changes
+	watched AddrSet
 }
 
 func openMonitor(ownPort uint32, protocol Protocol, metric uint32) (*monitor, error) {
@@ -40,6 +42,8 @@ func openMonitor(ownPort uint32, protocol Protocol, metric uint32) (*monitor, er
 	if err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
+	// Only SRv6 needs this, and a kernel may have no rules.
+	_ = unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_ADD_MEMBERSHIP, unix.RTNLGRP_IPV6_RULE)
 	// A smaller buffer only means more overflows, which are handled.
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 1<<20)
 	m := &monitor{protocol: protocol, metric: metric, file: os.NewFile(uintptr(fd), "netlink"), changed: make(chan struct{}, 1)}
@@ -117,19 +121,46 @@ func (m *monitor) classify(event syscall.NetlinkMessage) Changes {
 		if len(body) > 0 && body[0] == unix.AF_MPLS {
 			return Changes{Labels: true}
 		}
-		// A replacement at our metric may have removed ours, with no event for that.
+		// A replacement at our metric, or our standbys', may have removed ours, with no event for that.
 		r, protocol := parseRoute(body)
-		return Changes{Owned: protocol == m.protocol || r.Metric == m.metric && event.Header.Flags&unix.NLM_F_REPLACE != 0}
+		c := Changes{Owned: protocol == m.protocol || r.Metric-m.metric <= 1 && event.Header.Flags&unix.NLM_F_REPLACE != 0}
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		c.Move(m.watched.Within(r.Prefix))
+		return c
+	case unix.RTM_NEWRULE, unix.RTM_DELRULE:
+		return Changes{Routes: m.watching()}
 	case unix.RTM_NEWNEXTHOP, unix.RTM_DELNEXTHOP:
 		n, protocol := parseNexthop(body)
 		first, last := m.protocol.NexthopRange()
-		return Changes{Owned: protocol == m.protocol || n.ID >= first && n.ID <= last}
+		return Changes{
+			Owned: protocol == m.protocol || n.ID >= first && n.ID <= last,
+			// Routes follow their object, and with nexthop_compat_mode off do so in silence. A new one has none.
+			Routes: m.watching() && (event.Header.Type == unix.RTM_DELNEXTHOP || event.Header.Flags&unix.NLM_F_EXCL == 0),
+		}
 	}
 	return Changes{}
 }
 
+func (m *monitor) watching() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return len(m.watched) > 0
+}
+
+// Watch implements FIB.
+func (m *monitor) Watch(addr netip.Addr, on bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if on {
+		m.watched.Add(addr)
+	} else {
+		m.watched.Remove(addr)
+	}
+}
+
 func (m *monitor) note(c Changes) {
-	if !c.Links && !c.Labels && !c.Owned {
+	if !c.Links && !c.Labels && !c.Owned && !c.Routes && c.Moved == nil {
 		return
 	}
 	m.mu.Lock()

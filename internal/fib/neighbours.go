@@ -30,13 +30,7 @@ func (n neighbour) message(kind, flags uint16, neighbourFlags uint8) message {
 // every IPv6 one that was queued for an IPv4 neighbour.
 func (k *Kernel) solicit(ops []Op) {
 	var asked []neighbour
-	seen := map[neighbour]bool{}
-	for _, op := range ops {
-		n := neighbour{op.Nexthop.Link, op.Nexthop.Gateway.Unmap()}
-		if op.Delete || !n.addr.IsValid() || seen[n] {
-			continue
-		}
-		seen[n] = true
+	for _, n := range gateways(ops) {
 		// NTF_USE would clear the flags or permanence of an entry that is another's.
 		var flags uint16
 		switch entry, err := k.neighbour(n); {
@@ -58,6 +52,23 @@ func (k *Kernel) solicit(ops []Op) {
 			return
 		}
 	}
+}
+
+func gateways(ops []Op) (list []neighbour) {
+	seen := map[neighbour]bool{}
+	add := func(hop Hop) {
+		if n := (neighbour{hop.Link, hop.Gateway.Unmap()}); n.link != 0 && !seen[n] {
+			list, seen[n] = append(list, n), true
+		}
+	}
+	for i := range ops {
+		if add(ops[i].Nexthop.Hop); ops[i].Label != nil {
+			for _, hop := range ops[i].Label.Hops {
+				add(hop)
+			}
+		}
+	}
+	return list
 }
 
 func (k *Kernel) neighbour(n neighbour) (entry *netlink.Neigh, err error) {

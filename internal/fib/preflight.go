@@ -31,11 +31,18 @@ func (k *Kernel) preflight() error {
 	}
 	// The kernel checks privileges and the encapsulation before it finds that
 	// this route of ours does not exist, so the probe changes nothing.
-	probe := routeMessage(Route{Prefix: netip.MustParsePrefix("0.0.0.0/32"), Table: unix.RT_TABLE_MAIN, Metric: 1<<32 - 1}, true, k.protocol)
-	probe.add(unix.RTA_ENCAP_TYPE, nl.Uint16Attr(unix.LWTUNNEL_ENCAP_MPLS))
-	verdict := []error{nil}
-	if err := k.socket.batch([]message{probe}, verdict); err != nil {
+	var probes []message
+	for _, encap := range []uint16{unix.LWTUNNEL_ENCAP_MPLS, unix.LWTUNNEL_ENCAP_SEG6} {
+		probe := routeMessage(Route{Prefix: netip.MustParsePrefix("0.0.0.0/32"), Table: unix.RT_TABLE_MAIN, Metric: 1<<32 - 1}, true, k.protocol)
+		probe.add(unix.RTA_ENCAP_TYPE, nl.Uint16Attr(encap))
+		probes = append(probes, probe)
+	}
+	verdict := make([]error, len(probes))
+	if err := k.socket.batch(probes, verdict); err != nil {
 		return fmt.Errorf("probe the kernel: %w", err)
+	}
+	if errors.Is(verdict[1], unix.EOPNOTSUPP) {
+		k.noSRv6 = errors.New("the kernel has no SRv6; it needs IPv6 enabled, and CONFIG_IPV6_SEG6_LWTUNNEL")
 	}
 	switch {
 	case errors.Is(verdict[0], unix.EPERM):

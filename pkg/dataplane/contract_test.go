@@ -29,12 +29,35 @@ func labels(list ...dataplane.Label) (path segments) {
 	return path
 }
 
-func lsp(path segments, prefixes ...string) *dataplane.LSP {
-	l := &dataplane.LSP{Paths: []dataplane.Path{{{Segments: path}}}}
-	for _, prefix := range prefixes {
-		l.Prefixes = append(l.Prefixes, netip.MustParsePrefix(prefix))
+func sids(list ...string) (path segments) {
+	for _, sid := range list {
+		path = append(path, dataplane.Segment{Kind: dataplane.BySID, SID: ip(sid)})
 	}
+	return path
+}
+
+// paths returns paths of one list each.
+func paths(lists ...segments) (all []dataplane.Path) {
+	for _, list := range lists {
+		all = append(all, dataplane.Path{{Segments: list}})
+	}
+	return all
+}
+
+func prefixes(list ...string) (all []netip.Prefix) {
+	for _, prefix := range list {
+		all = append(all, netip.MustParsePrefix(prefix))
+	}
+	return all
+}
+
+func bound(l *dataplane.LSP, bindings ...dataplane.Binding) *dataplane.LSP {
+	l.Bindings = bindings
 	return l
+}
+
+func lsp(path segments, steer ...string) *dataplane.LSP {
+	return &dataplane.LSP{Paths: paths(path), Prefixes: prefixes(steer...)}
 }
 
 // plane adds the tests' shorthand.
@@ -61,14 +84,26 @@ func (p plane) apply(changes ...dataplane.Change) []dataplane.Result {
 	return results
 }
 
+// change returns the Result of c itself.
+func (p plane) change(c dataplane.Change) dataplane.Result {
+	p.t.Helper()
+	results := p.apply(c)
+	return results[slices.IndexFunc(results, func(r dataplane.Result) bool { return r.ID == c.ID })]
+}
+
+func (p plane) setPolicy(id dataplane.ID, policy dataplane.Policy) dataplane.Status {
+	p.t.Helper()
+	return p.change(dataplane.Change{ID: id, Policy: &policy}).Status
+}
+
 func (p plane) set(id dataplane.ID, l *dataplane.LSP) dataplane.Result {
 	p.t.Helper()
-	return p.apply(dataplane.Change{ID: id, LSP: l})[0]
+	return p.change(dataplane.Change{ID: id, LSP: l})
 }
 
 func (p plane) try(id dataplane.ID, l *dataplane.LSP) dataplane.Result {
 	p.t.Helper()
-	return p.apply(dataplane.Change{ID: id, LSP: l, Try: true})[0]
+	return p.change(dataplane.Change{ID: id, LSP: l, Try: true})
 }
 
 func (p plane) wantStack(id dataplane.ID, want ...dataplane.Label) {
@@ -86,11 +121,14 @@ func (p plane) wantCarrier(id, want dataplane.ID) {
 	}
 }
 
-// simulated is a router on which labels 16002 and 16003 leave unchanged.
+// simulated is a router on which labels 16002 and 16003 leave unchanged, by
+// the links that fc00:2::/48 and fc00:3::/48 take.
 func simulated(t testing.TB, cfg dataplane.Config) (plane, *fibtest.FIB) {
 	kernel := fibtest.New()
 	kernel.SetLabel(16002, 2)
 	kernel.SetLabel(16003, 3)
+	kernel.SetRoute(netip.MustParsePrefix("fc00:2::/48"), 2)
+	kernel.SetRoute(netip.MustParsePrefix("fc00:3::/48"), 3)
 	d, err := dataplane.OpenFIB(cfg, kernel)
 	return opened(t, d, err), kernel
 }
@@ -101,6 +139,7 @@ func onKernel(t testing.TB) (plane, *netnstest.NS) {
 	netnstest.Connect("eth2", 2, ns, 1, far, 2)
 	netnstest.Connect("eth3", 3, ns, 1, far, 2)
 	ns.MPLS("route add 16002 as 16002 via inet 10.0.2.2", "route add 16003 as 16003 via inet 10.0.3.2")
+	ns.IP("route add fc00:2::/48 via fe80::2 dev eth2", "route add fc00:3::/48 via fe80::2 dev eth3")
 	ns.Enter()
 	for deadline := time.Now().Add(time.Minute); strings.Count(ns.IP("link show"), "state UP") < 2; {
 		if time.Now().After(deadline) {
@@ -112,10 +151,7 @@ func onKernel(t testing.TB) (plane, *netnstest.NS) {
 }
 
 func TestContractDryRun(t *testing.T) {
-	contract(t, func(t *testing.T) plane {
-		d, err := dataplane.OpenDryRun(baseConfig)
-		return opened(t, d, err)
-	})
+	contract(t, func(t *testing.T) plane { return dryRun(t) })
 }
 
 func TestContractSimulated(t *testing.T) {
@@ -132,7 +168,7 @@ func TestContractKernel(t *testing.T) {
 			if _, _, err := p.Flush(); err != nil {
 				t.Error(err)
 			}
-			if left := ns.IP("route show proto 210", "nexthop show") + ns.IPv6("route show proto 210"); left != "" {
+			if left := ns.IP("route show proto 210", "nexthop show") + ns.IPv6("route show proto 210") + ns.MPLS("route show proto 210"); left != "" {
 				t.Errorf("left after Flush:\n%s", left)
 			}
 		})
@@ -143,6 +179,7 @@ func TestContractKernel(t *testing.T) {
 // contract is what every driver must do.
 func contract(t *testing.T, open func(*testing.T) plane) {
 	const v4, v6 = "198.51.100.0/24", "2001:db8:100::/48"
+	policyContract(t, open)
 	t.Run("life cycle", func(t *testing.T) {
 		p := open(t)
 		p.try(1, lsp(labels(16002, 17000), v4, v6, "0.0.0.0/0", "::/0"))
@@ -185,7 +222,7 @@ func contract(t *testing.T, open func(*testing.T) plane) {
 	})
 	t.Run("backup path", func(t *testing.T) {
 		p := open(t)
-		if r := p.try(1, &dataplane.LSP{Paths: []dataplane.Path{{{Segments: labels(3)}}, {{Segments: labels(16003)}}}}); r.Status.Path != 1 {
+		if r := p.try(1, &dataplane.LSP{Paths: paths(labels(3), labels(16003))}); r.Status.Path != 1 {
 			t.Fatalf("%+v", r)
 		}
 		p.wantStack(1, 16003)

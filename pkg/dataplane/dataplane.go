@@ -1,9 +1,10 @@
 package dataplane
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
+	"hash/maphash"
+	"math"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -11,26 +12,47 @@ import (
 	"github.com/pccd/pccd/internal/fib"
 )
 
-// Dataplane holds the LSPs of one router. It has one owner: only Changed may
-// be used from other goroutines.
+// Dataplane holds the LSPs and policies of one router. It has one owner: only
+// Changed may be used from other goroutines.
 type Dataplane struct {
-	cfg    Config
-	table  fib.FIB
-	dryRun bool
+	cfg          Config
+	table        *writer
+	dryRun       bool
+	reconfigured bool // sids is yet to follow cfg
+	restoring    bool // until an Apply with changes has ended, or Sweep
+	unclaimed    int  // inherited destinations and labels
 
-	sids         sidTable
-	topology     topology
-	stale        fib.Changes
-	lsps         map[ID]*lsp
+	sids     sidTable
+	topology topology
+	stale    fib.Changes
+	lookups  map[netip.Addr]*lookup
+	watched  fib.AddrSet // the keys of lookups
+	ruled    bool        // an ip rule has been seen to send a SID to our own table
+
+	entries      map[ID]*entry
+	members      map[ID]*entry // the Policy that lists an LSP
+	attachments  map[ID]*attachments
 	anchors      map[Segment]*anchor
-	rejects      map[*lsp]struct{}
+	bindings     map[Binding]*binding
+	probes       probes
 	objects      objects
-	destinations map[netip.Prefix]*destination
-	inherited    map[netip.Prefix]bool // found at start-up, and kept until a claim or Sweep
+	destinations destinations
+	strays       map[*destination][]stray
+	rejects      map[*entry]struct{}
+	refusals     map[placement]*Error // routes that are done without
 
-	// The work lists of Apply.
-	dirty, visited    []*lsp
-	unrouted, unswept []*destination
+	// The work of Apply.
+	trials                              bool // a Try may still be refused
+	visits                              []visit
+	results                             []Result // one for each visit
+	dirty, dirtyPolicies                []*entry
+	dirtyBindings, unlabelled, reviewed []*binding
+	unrouted, unswept                   []*destination
+	displaced                           []placement
+	idleAnchors                         []*anchor
+	refusal                             error // the last to enter refusals
+	unpacker                            unpacker
+	seed                                maphash.Seed
 }
 
 // OpenKernel opens the kernel driver in the calling thread's network
@@ -69,17 +91,25 @@ func OpenFIB(cfg Config, table fib.FIB) (*Dataplane, error) {
 		return nil, err
 	}
 	d := &Dataplane{
-		cfg: cfg, table: table, sids: newSIDTable(cfg), stale: fib.Everything(),
-		lsps: map[ID]*lsp{}, anchors: map[Segment]*anchor{}, rejects: map[*lsp]struct{}{},
-		destinations: map[netip.Prefix]*destination{}, inherited: map[netip.Prefix]bool{},
+		cfg: cfg, table: &writer{FIB: table}, restoring: true, sids: newSIDTable(cfg), stale: fib.Everything(), seed: maphash.MakeSeed(),
+		lookups: map[netip.Addr]*lookup{}, entries: map[ID]*entry{}, members: map[ID]*entry{}, attachments: map[ID]*attachments{},
+		anchors: map[Segment]*anchor{}, bindings: map[Binding]*binding{}, strays: map[*destination][]stray{},
+		rejects: map[*entry]struct{}{}, refusals: map[placement]*Error{},
+		probes:       probes{byKey: map[probeKey]*probe{}, byID: map[ProbeID]*probe{}, verdicts: map[ProbeID]bool{}},
+		destinations: destinations{map[uint64]*destination{}, map[prefixKey]*destination{}},
 	}
-	d.objects.reset()
 	d.objects.first, d.objects.last = fib.Protocol(cfg.Protocol).NexthopRange()
+	d.objects.adopt(nil)
 	if err := d.refresh(); err != nil {
 		return nil, err
 	}
-	for prefix := range d.destinations {
-		d.inherited[prefix] = true
+	for to := range d.destinations.all() {
+		to.inherited = true
+		d.unclaimed++
+	}
+	for _, b := range d.bindings {
+		b.inherited = true
+		d.unclaimed++
 	}
 	return d, nil
 }
@@ -89,33 +119,74 @@ func (cfg Config) check() error {
 	if cfg.Protocol < firstFreeProtocol || cfg.Table == 0 || cfg.Metric == 0 || cfg.MaxDepth < 1 || cfg.MaxDepth > MaxDepth {
 		return fmt.Errorf("dataplane: expected a protocol from %d, a table, a metric and a depth from 1 to %d", firstFreeProtocol, MaxDepth)
 	}
+	if cfg.Metric == math.MaxUint32 {
+		return fmt.Errorf("dataplane: expected a metric below %d, which standby routes need", cfg.Metric)
+	}
 	return nil
 }
 
 // Apply makes the changes as one batch, and repairs whatever the kernel has
-// changed. It returns a Result for each LSP named and for each whose Status
-// changed, by ID. The Dataplane keeps the LSP values, which must not be
-// modified. An error means that the kernel could not be read or tidied: the
-// results hold, and Apply should be called again soon.
+// changed. It returns a Result for each LSP or Policy named and for each whose
+// Status changed, by ID. It keeps no reference to the changes. An error means
+// that the kernel could not be read or tidied, or refused a standby route or
+// that of an attached prefix: the results hold, and Apply should be called
+// again soon.
 func (d *Dataplane) Apply(changes []Change) ([]Result, error) {
-	readErr := d.refresh()
+	errs := []error{d.refresh()}
+	d.applyVerdicts()
+	d.visits, d.results = slices.Grow(d.visits, len(changes)), slices.Grow(d.results, len(changes))
+	d.dirty, d.unrouted = slices.Grow(d.dirty, len(changes)), slices.Grow(d.unrouted, len(changes))
 	for _, c := range changes {
 		d.stage(c)
 	}
-	for len(d.dirty) > 0 || len(d.unrouted) > 0 {
-		if len(d.dirty) > 0 {
-			d.settle()
-		} else {
-			d.addRoutes()
+	// Our own writes can change the route to a SID, but not for ever.
+	const rounds = 4
+	for round := 1; ; round++ {
+		d.trials = round == 1
+		d.converge()
+		d.restoring = d.restoring && len(changes) == 0
+		if err := d.tidy(); err != nil {
+			d.stale.Owned, errs = true, append(errs, fmt.Errorf("delete old forwarding state: %w", err))
+		}
+		if round == rounds || !d.followRoutes() {
+			break
 		}
 	}
-	tidyErr := errors.Join(d.deleteRoutes(), d.objects.collect(d.table))
-	if tidyErr != nil {
-		d.stale.Owned, tidyErr = true, fmt.Errorf("delete old forwarding state: %w", tidyErr)
+	errs, d.refusal = append(errs, d.refusal), nil
+	return d.takeResults(), errors.Join(errs...)
+}
+
+// converge adds all that is wanted. Each step needs those before it settled,
+// and sends the work back to them if the kernel refuses something.
+func (d *Dataplane) converge() {
+	for {
+		switch {
+		case len(d.dirty) > 0:
+			d.settle()
+		case len(d.dirtyPolicies) > 0:
+			d.settlePolicies()
+		case len(d.dirtyBindings) > 0:
+			d.settleBindings()
+		case len(d.unrouted) > 0:
+			d.addRoutes()
+		case len(d.unlabelled) > 0:
+			d.setLabels()
+		case len(d.idleAnchors) > 0:
+			d.collectAnchors()
+		default:
+			return
+		}
 	}
-	results := d.results()
-	slices.SortFunc(results, func(a, b Result) int { return cmp.Compare(a.ID, b.ID) })
-	return results, errors.Join(readErr, tidyErr)
+}
+
+// tidy deletes what is no longer wanted.
+func (d *Dataplane) tidy() error {
+	err := errors.Join(d.deleteRoutes(), d.deleteLabels())
+	// Until the LSPs are back, an object with no route may yet be claimed.
+	if d.collectProbes(); d.restoring {
+		return err
+	}
+	return errors.Join(err, d.objects.collect(d.table))
 }
 
 // Changed signals that the kernel has changed and Apply should be called.
@@ -128,32 +199,50 @@ func (d *Dataplane) Audit() {
 	}
 }
 
-// Sweep makes the next Apply delete the routes found at start-up that no LSP
-// wants.
+// Sweep makes the next Apply delete what was found at start-up and is not
+// wanted.
 func (d *Dataplane) Sweep() {
-	for prefix := range d.inherited {
-		d.destination(prefix)
+	if d.restoring = false; d.unclaimed == 0 {
+		return
 	}
-	d.inherited = nil
+	for to := range d.destinations.all() {
+		if to.inherited {
+			to.inherited = false
+			d.review(to)
+		}
+	}
+	for _, b := range d.bindings {
+		if b.inherited {
+			b.inherited = false
+			d.queueBinding(b)
+		}
+	}
+	d.unclaimed = 0
 }
 
-// Unclaimed returns the number of prefixes that Sweep would affect.
-func (d *Dataplane) Unclaimed() int { return len(d.inherited) }
+// Unclaimed returns the number of prefixes and labels that Sweep would affect.
+func (d *Dataplane) Unclaimed() int { return d.unclaimed }
 
-// Flush removes every LSP and everything else of ours from the kernel, and
-// says how much there was.
+// Flush removes every LSP and Policy and everything else of ours from the
+// kernel, and says how much there was. routes includes label routes.
 func (d *Dataplane) Flush() (routes, nexthops int, err error) {
 	d.Audit()
 	if err := d.refresh(); err != nil {
 		return 0, 0, err
 	}
-	for _, to := range d.destinations {
-		routes += len(to.routes)
+	routes = d.countRoutes()
+	for _, b := range d.bindings {
+		if b.installed != nil {
+			routes++
+		}
 	}
-	nexthops = len(d.objects.byID)
-	for id := range d.lsps {
+	for range d.objects.all() {
+		nexthops++
+	}
+	for id := range d.entries {
 		d.stage(Change{ID: id})
 	}
+	clear(d.attachments)
 	d.Sweep()
 	_, err = d.Apply(nil)
 	return routes, nexthops, err
@@ -168,20 +257,8 @@ func (d *Dataplane) Reconfigure(cfg Config) error {
 	if err := cfg.check(); err != nil || reflect.DeepEqual(cfg, d.cfg) {
 		return err
 	}
-	d.cfg, d.sids = cfg, newSIDTable(cfg)
-	d.reanchor()
-	for _, l := range d.lsps {
-		d.touch(l)
-	}
+	d.cfg, d.reconfigured = cfg, true
 	return nil
-}
-
-// Status returns what an LSP has in the kernel.
-func (d *Dataplane) Status(id ID) Status {
-	if l := d.lsps[id]; l != nil {
-		return l.status
-	}
-	return Status{Reason: "removed"}
 }
 
 // Warnings lists kernel settings that will keep some paths from resolving,

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/pccd/pccd/internal/fib"
 	"github.com/pccd/pccd/pkg/dataplane"
@@ -127,51 +126,4 @@ func TestWritesPerLSP(t *testing.T) {
 	}
 	p.Sweep()
 	expect("sweep", 2, 0)
-}
-
-// BenchmarkKernel reports how the cost of one LSP grows from 2,500 to 10,000.
-// Linear is 1.
-func BenchmarkKernel(b *testing.B) {
-	p, _ := onKernel(b)
-	for b.Loop() {
-		var perLSP [2][3]float64
-		for i, n := range []int{2500, 10000} {
-			for step, changes := range [][]dataplane.Change{many(n, 16002), many(n, 16003), removals(n)} {
-				start := time.Now()
-				if results := p.apply(changes...); results[n-1].Status.Up != (step < 2) {
-					b.Fatal(results[n-1])
-				}
-				perLSP[i][step] = time.Since(start).Seconds() / float64(n)
-			}
-		}
-		for step, name := range []string{"create", "move", "delete"} {
-			b.ReportMetric(perLSP[1][step]/perLSP[0][step], name+"-ratio")
-			b.ReportMetric(perLSP[1][step]*10000, name+"-s/10k")
-		}
-	}
-}
-
-// BenchmarkKernelLinkLoss does the same for the kernel's own removal of a
-// link's nexthops, which holds up all routing changes meanwhile.
-func BenchmarkKernelLinkLoss(b *testing.B) {
-	p, ns := onKernel(b)
-	for b.Loop() {
-		var perLSP [2]float64
-		for i, n := range []int{2500, 10000} {
-			p.apply(many(n, dataplane.Label(16002+i))...)
-			start := time.Now()
-			ns.IP(fmt.Sprintf("link set eth%d down", 2+i))
-			perLSP[i] = time.Since(start).Seconds() / float64(n)
-		}
-		b.ReportMetric(perLSP[1]/perLSP[0], "ratio")
-		b.ReportMetric(perLSP[1]*10000, "s/10k")
-	}
-}
-
-func removals(n int) []dataplane.Change {
-	changes := many(n, 0)
-	for i := range changes {
-		changes[i].LSP = nil
-	}
-	return changes
 }

@@ -7,48 +7,64 @@ import (
 	"github.com/pccd/pccd/internal/fib"
 )
 
+type family uint8
+
+const (
+	ipv4 family = iota
+	ipv6
+	families
+)
+
+func familyOf(p netip.Prefix) family {
+	if p.Addr().Is4() {
+		return ipv4
+	}
+	return ipv6
+}
+
 const (
 	ipv4ExplicitNull Label = 0
 	ipv6ExplicitNull Label = 2
 )
 
-func isIPv4(p netip.Prefix) bool { return p.Addr().Is4() }
-func isIPv6(p netip.Prefix) bool { return p.Addr().Is6() }
+func endsIn(hop *fib.Hop, label Label) bool {
+	return len(hop.Labels) > 0 && hop.Labels[len(hop.Labels)-1] == label
+}
 
 // withNull makes an explicit null at the bottom of the stack the one for the
 // packet's family; under the other, the neighbour drops it (RFC 3032 section 2.1).
 func withNull(hop fib.Hop, null Label) fib.Hop {
-	if last := len(hop.Labels) - 1; last >= 0 && hop.Labels[last] == ipv4ExplicitNull+ipv6ExplicitNull-null {
-		hop.Labels = append(slices.Clone(hop.Labels[:last]), null)
+	if endsIn(&hop, ipv4ExplicitNull+ipv6ExplicitNull-null) {
+		hop.Labels = append(slices.Clone(hop.Labels[:len(hop.Labels)-1]), null)
 	}
 	return hop
 }
 
-func forIPv4(hops []fib.Hop) (adapted []fib.Hop) {
-	for _, hop := range hops {
-		adapted = append(adapted, withNull(hop, ipv4ExplicitNull))
+// adapt returns the hops that can take packets of a family, as those need
+// them. IPv6 reaches an IPv4 neighbour only by its mapped address and only
+// under a label (RFC 4798).
+func (t *topology) adapt(hops []share, f family) (adapted []share) {
+	if f == ipv4 && (len(hops) == 0 || len(hops) == 1 && !endsIn(&hops[0].Hop, ipv6ExplicitNull)) {
+		return hops
 	}
-	return adapted
-}
-
-// forIPv6 returns the hops that can take IPv6. It reaches an IPv4 neighbour
-// only by its mapped address and only under a label (RFC 4798).
-func (t *topology) forIPv6(hops []fib.Hop) (adapted []fib.Hop) {
-	for _, hop := range hops {
-		if link := t.byIndex[hop.Link]; link != nil && link.NoIPv6 {
+	for _, s := range hops {
+		if f == ipv4 {
+			s.Hop = withNull(s.Hop, ipv4ExplicitNull)
+		} else if link := t.byIndex[s.Link]; link != nil && link.NoIPv6 {
 			continue
-		}
-		if hop.Gateway.Is4() {
-			if hop.Gateway = netip.AddrFrom16(hop.Gateway.As16()); len(hop.Labels) == 0 {
-				hop.Labels = []Label{ipv6ExplicitNull}
+		} else {
+			if s.Gateway.Is4() {
+				if s.Gateway = netip.AddrFrom16(s.Gateway.As16()); len(s.Labels) == 0 {
+					s.Labels = []Label{ipv6ExplicitNull}
+				}
 			}
+			s.Hop = withNull(s.Hop, ipv6ExplicitNull)
 		}
-		adapted = append(adapted, withNull(hop, ipv6ExplicitNull))
+		adapted = addShare(adapted, s)
 	}
 	return adapted
 }
 
-func noIPv6(s Status) string {
-	name := s.Nexthops[0].Interface
+func noIPv6(name string) string {
 	return "IPv6 is disabled on " + name + "; run: sysctl -w net/ipv6/conf/" + name + "/disable_ipv6=0"
 }

@@ -1,9 +1,8 @@
 package dataplane
 
 import (
-	"cmp"
-	"encoding/binary"
 	"errors"
+	"iter"
 	"slices"
 	"syscall"
 
@@ -13,72 +12,82 @@ import (
 // object is a nexthop object of ours. It never changes: other content is
 // another object.
 type object struct {
-	fib.Nexthop
-	key       string
-	members   []*object
-	refs      int // from LSPs, routes and groups
-	installed bool
-	err       error // why the kernel refused it
+	key   string
+	group *[]member
+	id    fib.NexthopID // 0 unless it is installed
+	refs  int32         // from carriers, probes, routes and groups
 }
 
 // objects interns nexthop objects by content.
 type objects struct {
-	byID        map[fib.NexthopID]*object
 	byKey       map[string]*object
+	odd         map[*object]struct{} // found in the kernel, and of no use: duplicates, and groups with others' members
+	failed      map[*object]error    // why the kernel refused them
 	unborn      []*object
 	unused      []*object // candidates; refs decides
 	first, last fib.NexthopID
 	next        fib.NexthopID
 }
 
-func (t *objects) reset() {
-	t.byID, t.byKey, t.unborn, t.unused = map[fib.NexthopID]*object{}, map[string]*object{}, nil, nil
-}
-
-func hopKey(hop fib.Hop) string {
-	b := make([]byte, 0, 64)
-	b = binary.BigEndian.AppendUint32(append(b, byte(hop.Gateway.BitLen()), byte(len(hop.Labels))), uint32(hop.Link))
-	b = append(b, hop.Gateway.AsSlice()...)
-	for _, label := range hop.Labels {
-		b = binary.BigEndian.AppendUint32(b, uint32(label))
-	}
-	return string(b)
-}
-
-// groupKey orders members; keys delimit themselves, so joining them is safe.
-func groupKey(members []*object) string {
-	slices.SortFunc(members, func(a, b *object) int { return cmp.Compare(a.key, b.key) })
-	key := []byte("g")
-	for _, m := range members {
-		key = append(key, m.key...)
-	}
-	return string(key)
-}
-
-// acquire returns the object for hops, with a reference taken.
-func (t *objects) acquire(hops []fib.Hop) *object {
-	var members []*object
-	for _, hop := range hops {
-		if o := t.intern(hopKey(hop), hop, nil); !slices.Contains(members, o) {
-			members = append(members, o)
+func (t *objects) all() iter.Seq[*object] {
+	return func(yield func(*object) bool) {
+		for _, o := range t.byKey {
+			if !yield(o) {
+				return
+			}
+		}
+		for o := range t.odd {
+			if !yield(o) {
+				return
+			}
 		}
 	}
-	o := members[0]
-	if len(members) > 1 {
-		o = t.intern(groupKey(members), fib.Hop{}, members)
+}
+
+// acquire returns the object for hops, which must all differ, with a reference
+// taken; or for no hops, nil. bound makes it that of an SRv6 binding SID.
+func (t *objects) acquire(hops []share, bound bool) (o *object) {
+	switch len(hops) {
+	case 0:
+		return nil
+	case 1:
+		o = t.plain(&hops[0].Hop, bound)
+	default:
+		members := make([]member, len(hops))
+		for i, weight := range groupWeights(hops) {
+			members[i] = member{t.plain(&hops[i].Hop, bound), weight}
+		}
+		c := groupOf(members)
+		if o = t.byKey[c.key]; o == nil {
+			o = t.conceive(c)
+		}
 	}
 	o.refs++
 	return o
 }
 
-func (t *objects) intern(key string, hop fib.Hop, members []*object) *object {
-	o := t.byKey[key]
-	if o == nil {
-		o = &object{Nexthop: fib.Nexthop{Hop: hop}, key: key, members: members}
-		for _, m := range members {
-			m.refs++
-		}
-		t.byKey[key], t.unborn = o, append(t.unborn, o)
+func (t *objects) plain(hop *fib.Hop, bound bool) *object {
+	key := appendHop(make([]byte, 0, 128), hop, bound)
+	if o := t.byKey[string(key)]; o != nil {
+		return o
+	}
+	return t.conceive(content{key: string(key)})
+}
+
+func (t *objects) conceive(c content) *object {
+	o := newObject(c)
+	t.byKey[c.key], t.unborn = o, append(t.unborn, o)
+	return o
+}
+
+func newObject(c content) *object {
+	o := &object{key: c.key}
+	if c.members != nil {
+		members := c.members
+		o.group = &members
+	}
+	for _, m := range c.members {
+		m.refs++
 	}
 	return o
 }
@@ -91,136 +100,133 @@ func (t *objects) release(o *object) {
 	}
 }
 
-func (t *objects) allocate() fib.NexthopID {
-	for {
-		if t.next++; t.next < t.first || t.next > t.last {
-			t.next = t.first
-		}
-		if t.byID[t.next] == nil {
-			return t.next
-		}
-	}
-}
-
-// adopt takes in what the kernel holds. Groups follow their members.
-func (t *objects) adopt(found []fib.Nexthop) {
-	t.reset()
-	for _, groups := range []bool{false, true} {
-		for _, n := range found {
+// adopt takes in what the kernel holds, and returns it by ID.
+func (t *objects) adopt(found []fib.Nexthop) map[fib.NexthopID]*object {
+	t.byKey, t.odd, t.failed, t.unborn, t.unused = map[string]*object{}, map[*object]struct{}{}, map[*object]error{}, nil, nil
+	byID := make(map[fib.NexthopID]*object, len(found))
+	for _, groups := range []bool{false, true} { // groups follow their members
+		for i := range found {
+			n := &found[i]
 			if (len(n.Group) > 0) != groups {
 				continue
 			}
-			o := &object{Nexthop: n, key: hopKey(n.Hop), installed: true}
-			for _, id := range n.Group {
-				if m := t.byID[id]; m != nil {
-					o.members = append(o.members, m)
-					m.refs++
-				}
-			}
-			if groups {
-				o.key = groupKey(o.members)
-			}
+			o := contentOf(n, byID)
+			adopted := newObject(o)
 			if len(o.members) == len(n.Group) && t.byKey[o.key] == nil {
-				t.byKey[o.key] = o
+				t.byKey[o.key] = adopted
+			} else {
+				t.odd[adopted] = struct{}{}
 			}
-			t.byID[n.ID], t.unused = o, append(t.unused, o)
+			adopted.id, byID[n.ID], t.unused = n.ID, adopted, append(t.unused, adopted)
 			if n.ID <= t.last {
 				t.next = max(t.next, n.ID)
 			}
 		}
 	}
+	return byID
 }
 
 // matches reports whether the kernel holds exactly what we believe.
 func (t *objects) matches(found []fib.Nexthop) bool {
-	return len(found) == len(t.byID) && !slices.ContainsFunc(found, func(n fib.Nexthop) bool {
-		o := t.byID[n.ID]
-		return o == nil || hopKey(o.Hop) != hopKey(n.Hop) || !slices.Equal(o.Group, n.Group)
+	byID := make(map[fib.NexthopID]*object, len(found))
+	for o := range t.all() {
+		if o.id != 0 {
+			byID[o.id] = o
+		}
+	}
+	return len(found) == len(byID) && !slices.ContainsFunc(found, func(n fib.Nexthop) bool {
+		o, c := byID[n.ID], contentOf(&n, byID)
+		return o == nil || o.key != c.key || len(c.members) != len(n.Group)
 	})
 }
 
 // create installs the new objects, plain ones first.
-func (t *objects) create(table fib.FIB) {
-	var plain, groups []*object
-	for _, o := range t.unborn {
-		if o.members == nil {
-			plain = append(plain, o)
-		} else {
+func (t *objects) create(table *writer) {
+	var groups []*object
+	plain := slices.DeleteFunc(t.unborn, func(o *object) bool {
+		if o.group != nil {
 			groups = append(groups, o)
 		}
-	}
+		return o.group != nil
+	})
 	t.unborn = nil
 	t.write(table, plain)
-	groups = slices.DeleteFunc(groups, func(o *object) bool {
-		for _, m := range o.members {
-			o.Group, o.err = append(o.Group, m.ID), cmp.Or(o.err, m.err)
-		}
-		return o.err != nil
-	})
-	t.write(table, groups)
-}
-
-func (t *objects) write(table fib.FIB, list []*object) {
-	// An ID may be somebody else's; a few tries get past those.
-	for tries := 0; len(list) > 0 && tries < 64; tries++ {
-		ops := make([]fib.Op, len(list))
-		for i, o := range list {
-			o.ID = t.allocate()
-			ops[i].Nexthop = o.Nexthop
-		}
-		var again []*object
-		for i, err := range table.Write(ops) {
-			o := list[i]
-			if o.err, o.installed = err, err == nil; o.installed {
-				t.byID[o.ID] = o
-			} else if errors.Is(err, syscall.EEXIST) {
-				again = append(again, o)
-			} else if errors.Is(err, syscall.EINVAL) && o.Gateway.Is6() && !o.Connected {
-				// IPv6 refuses an on-link gateway to which some route, such as
-				// another LSP's, leads elsewhere.
-				o.Connected, again = true, append(again, o)
+	t.write(table, slices.DeleteFunc(groups, func(o *object) bool {
+		for _, m := range *o.group {
+			if err := t.failed[m.object]; err != nil {
+				t.failed[o] = err
 			}
 		}
-		list = again
+		return t.failed[o] != nil
+	}))
+}
+
+func (t *objects) write(table *writer, list []*object) {
+	var connected map[*object]bool
+	for tries := 0; len(list) > 0 && tries < 64; tries++ {
+		var again []*object
+		taken := false
+		table.write(len(list), func(i int, op *fib.Op) {
+			if t.next++; t.next < t.first || t.next > t.last {
+				t.next = t.first
+			}
+			list[i].id, op.Nexthop.Connected = t.next, connected[list[i]]
+			list[i].describe(&op.Nexthop)
+		}, func(i int, err error) {
+			o := list[i]
+			if delete(t.failed, o); err == nil {
+				return
+			}
+			var n fib.Nexthop
+			o.describe(&n)
+			o.id, t.failed[o] = 0, err
+			if errors.Is(err, syscall.EEXIST) {
+				taken, again = true, append(again, o)
+			} else if errors.Is(err, syscall.EINVAL) && n.Gateway.Is6() && !connected[o] {
+				// IPv6 refuses an on-link gateway to which some route, such as
+				// another LSP's, leads elsewhere.
+				if connected == nil {
+					connected = map[*object]bool{}
+				}
+				connected[o], again = true, append(again, o)
+			}
+		})
+		// An ID may be somebody else's, or once they have wrapped, still ours.
+		// Ever longer strides get past any run of those.
+		if list = again; taken {
+			t.next += min(1<<min(tries, 20), t.last-t.next)
+		}
 	}
 }
 
 // collect deletes what nothing refers to, groups before their members.
-func (t *objects) collect(table fib.FIB) (err error) {
+func (t *objects) collect(table *writer) (err error) {
 	for len(t.unused) > 0 {
-		list := t.unused
-		t.unused = nil
-		var (
-			ops   []fib.Op
-			freed []*object
-		)
-		for _, o := range list {
+		var freed []member
+		doomed := slices.DeleteFunc(t.unused, func(o *object) bool {
 			if o.refs != 0 {
-				continue
+				return true
 			}
 			o.refs = -1 // it may be listed twice
-			if t.byKey[o.key] == o {
+			if _, odd := t.odd[o]; odd {
+				delete(t.odd, o)
+			} else {
 				delete(t.byKey, o.key)
 			}
-			if o.installed {
-				delete(t.byID, o.ID)
-				ops = append(ops, fib.Op{Delete: true, Nexthop: o.Nexthop})
+			if delete(t.failed, o); o.group != nil {
+				freed = append(freed, *o.group...)
 			}
-			freed = append(freed, o.members...)
-		}
-		for _, failure := range table.Write(ops) {
+			return o.id == 0
+		})
+		t.unused = nil
+		table.write(len(doomed), func(i int, op *fib.Op) { op.Delete, op.Nexthop.ID = true, doomed[i].id }, func(_ int, failure error) {
 			if !isGone(failure) {
 				err = failure
 			}
-		}
+		})
 		for _, m := range freed {
-			t.release(m)
+			t.release(m.object)
 		}
 	}
 	return err
-}
-
-// isGone reports whether a deletion left nothing behind.
-func isGone(err error) bool {
-	return err == nil || errors.Is(err, syscall.ENOENT) || errors.Is(err, syscall.ESRCH)
 }

@@ -16,12 +16,18 @@ func (d *Dataplane) refresh() error {
 		d.stale.Owned = true
 	}
 	d.stale.Hit = nil
+	if d.reconfigured {
+		d.reconfigured, d.sids = false, newSIDTable(d.cfg)
+		d.reassess()
+		d.touchAll()
+	}
 	if d.stale.Links || d.stale.Labels {
 		if err := d.readTopology(); err != nil {
 			return err
 		}
-		d.reanchor()
+		d.reassess()
 	}
+	d.followRoutes()
 	if d.stale.Owned {
 		nexthops, routes, err := d.table.Owned()
 		if err != nil {
@@ -37,12 +43,13 @@ func (d *Dataplane) refresh() error {
 
 func (d *Dataplane) usesAny(links map[fib.LinkIndex]bool) bool {
 	for _, a := range d.anchors {
-		if slices.ContainsFunc(a.hops, func(hop fib.Hop) bool { return links[hop.Link] }) {
+		if slices.ContainsFunc(a.hops, func(s share) bool { return links[s.Link] }) {
 			return true
 		}
 	}
 	// What was found at start-up has no anchor, and an LSP may yet adopt it.
-	return len(d.inherited) > 0 || len(d.objects.unused) > 0
+	// Blackholes have none either, and are on the loopback.
+	return d.unclaimed > 0 || d.restoring || slices.ContainsFunc(d.topology.links, func(l fib.Link) bool { return l.Loopback && links[l.Index] })
 }
 
 func (d *Dataplane) readTopology() error {
@@ -52,6 +59,7 @@ func (d *Dataplane) readTopology() error {
 			return err
 		}
 		d.topology.setLinks(links)
+		d.stale.Routes = true // a link takes its routes along
 		d.retryRejected()
 	}
 	if d.stale.Labels {
@@ -59,54 +67,100 @@ func (d *Dataplane) readTopology() error {
 		if err != nil {
 			return err
 		}
+		d.adoptLabels(labels.Ours)
+		labels.Ours = nil
 		d.topology.labels = labels
 	}
 	d.stale.Links, d.stale.Labels = false, false
 	return nil
 }
 
-func (d *Dataplane) reanchor() {
+// reassess finds what a new topology or configuration affects.
+func (d *Dataplane) reassess() {
 	for _, a := range d.anchors {
-		if e := d.findExit(a.segment); !reflect.DeepEqual(e, a.exit) {
-			a.exit = e
-			for l := range a.users {
-				d.touch(l)
-			}
+		d.reanchor(a)
+	}
+	for _, b := range d.bindings {
+		if b.refusal != nil || !reflect.DeepEqual(d.obstacle(b.Binding), b.problem) {
+			b.refusal = nil
+			d.queueBinding(b)
 		}
+	}
+}
+
+func (d *Dataplane) touchAll() {
+	for _, id := range slices.Sorted(maps.Keys(d.entries)) {
+		d.touch(d.entries[id])
 	}
 }
 
 func (d *Dataplane) retryRejected() {
 	for l := range d.rejects {
-		l.rejected = nil
-		d.touch(l)
+		d.forgive(l)
 	}
+	for p := range d.refusals {
+		if d.destinations.find(p.to.prefix()) == p.to {
+			d.review(p.to)
+		}
+	}
+	clear(d.refusals)
+}
+
+func (d *Dataplane) countRoutes() (count int) {
+	for to := range d.destinations.all() {
+		count += len(d.strays[to])
+		for _, o := range to.routes {
+			if o != nil {
+				count++
+			}
+		}
+	}
+	return count
 }
 
 func (d *Dataplane) routesMatch(found []fib.Route) bool {
-	count := 0
-	for _, to := range d.destinations {
-		count += len(to.routes)
-	}
-	return count == len(found) && !slices.ContainsFunc(found, func(r fib.Route) bool {
-		to := d.destinations[r.Prefix]
-		return to == nil || !slices.Contains(to.routes, r)
+	return d.countRoutes() == len(found) && !slices.ContainsFunc(found, func(r fib.Route) bool {
+		to, slot := d.destinations.find(r.Prefix), d.slotOf(r)
+		if to != nil && slot < slots && to.routes[slot] != nil && to.routes[slot].id == r.Nexthop {
+			return false
+		}
+		return !slices.ContainsFunc(d.strays[to], func(s stray) bool { return s.Route == r })
 	})
 }
 
-// adopt replaces our picture of the kernel and has every LSP checked against
+// adopt replaces our picture of the kernel and has everything checked against
 // it. Since objects are found by content, what is right causes no write.
 func (d *Dataplane) adopt(nexthops []fib.Nexthop, routes []fib.Route) {
-	d.objects.adopt(nexthops)
-	for _, id := range slices.Sorted(maps.Keys(d.lsps)) {
-		l := d.lsps[id]
-		l.ipv4, l.ipv6 = nil, nil
-		d.touch(l)
+	byID := d.objects.adopt(nexthops)
+	for _, e := range d.entries {
+		if e.forget(); e.policy() != nil {
+			e.policy().sink.forget()
+		}
 	}
-	for prefix := range d.destinations {
-		d.destination(prefix).routes = nil
+	d.touchAll()
+	for _, b := range d.bindings {
+		if b.carrier.forget(); !b.isLabel() {
+			d.queueBinding(b)
+		}
 	}
+	for _, p := range d.probes.byID {
+		p.object = nil
+	}
+	for to := range d.destinations.all() {
+		to.routes = [slots]*object{}
+		d.review(to)
+	}
+	clear(d.strays)
 	for _, r := range routes {
-		d.recordRoute(d.destination(r.Prefix), r)
+		to, o, slot := d.destination(r.Prefix), byID[r.Nexthop], d.slotOf(r)
+		if o != nil {
+			o.refs++
+		}
+		if o != nil && slot < slots && to.routes[slot] == nil {
+			to.routes[slot] = o
+		} else {
+			d.strays[to] = append(d.strays[to], stray{r, o})
+		}
 	}
+	d.stale.Routes = true
 }

@@ -2,159 +2,124 @@ package dataplane
 
 import (
 	"cmp"
-	"fmt"
+	"net/netip"
 	"slices"
-
-	"github.com/pccd/pccd/internal/fib"
 )
 
-// anchor is a resolved first segment. LSPs that begin alike share one, so a
-// kernel event costs a look at each anchor rather than at each LSP.
-type anchor struct {
-	segment Segment
-	exit
-	users map[*lsp]struct{}
-}
-
-// exit is how a first segment leaves this router.
-type exit struct {
-	hops  []fib.Hop
-	names []string // of the hops' links
-	ipv6  int      // how many of hops can take it; only to notice a change
-	here  bool     // the segment is this router itself
-	err   *Error
-}
-
-func (d *Dataplane) anchor(l *lsp, s Segment) *anchor {
-	a := d.anchors[s]
-	if a == nil {
-		a = &anchor{segment: s, exit: d.findExit(s), users: map[*lsp]struct{}{}}
-		d.anchors[s] = a
-	}
-	a.users[l] = struct{}{}
-	l.anchors = append(l.anchors, a)
-	return a
-}
-
-func (d *Dataplane) releaseAnchors(l *lsp) {
-	for _, a := range l.anchors {
-		if delete(a.users, l); len(a.users) == 0 {
-			delete(d.anchors, a.segment)
+// resolvePath turns the path of l with that index into hops, and sets the SIDs
+// and Lists of status. An empty path gives neither hops nor an error.
+func (d *Dataplane) resolvePath(user, l *entry, index int, path Path, status *Status) (hops []share, firstErr *Error) {
+	status.SIDs, status.Lists = nil, nil
+	for _, list := range path {
+		shares, sids, err := d.resolveList(user, list.Segments)
+		if probing := l.options().probing; probing != nil && shares != nil {
+			shares, err = d.living(user, *probing, shares)
 		}
-	}
-	l.anchors = l.anchors[:0]
-}
-
-// findExit tries the kernel's label table, a connected adjacency, then the
-// static table. An IP hop that is a neighbour is taken at its word first.
-func (d *Dataplane) findExit(s Segment) exit {
-	label, err := d.sids.label(s)
-	if d.dryRun {
-		return d.pretendExit(label, err)
-	}
-	if err != nil && err.Cause != UnresolvedNAI {
-		return exit{err: err}
-	}
-	var kernel, static []fib.Hop
-	if err == nil {
-		kernel, static = d.topology.labels.Entries[label], d.topology.static(d.sids.byLabel[label])
-	}
-	// An adjacency's label means something else in any router but its own.
-	if near := d.sids.nearEnd(s); near.IsValid() && d.topology.local[near] == nil {
-		kernel, err = nil, cmp.Or(err, errorf(UnresolvedNAI, "another router's adjacency"))
-	}
-	if d.topology.terminates(kernel) || !s.NAI.isAdjacency() && d.topology.local[s.NAI.Remote] != nil {
-		return exit{here: true}
-	}
-	sources := [][]fib.Hop{kernel, d.topology.adjacent(s), static}
-	if s.Kind == ByHop && sources[1] != nil {
-		sources = sources[1:2]
-	}
-	var problem string
-	for _, hops := range sources {
-		var e exit
-		for _, hop := range hops {
-			if why := d.topology.unusable(hop); why != "" {
-				problem = cmp.Or(problem, why)
-			} else {
-				e.hops, e.names = append(e.hops, hop), append(e.names, d.topology.name(hop.Link))
+		for i := range shares {
+			shares[i].weight = float64(max(1, list.Weight)) / float64(len(shares))
+		}
+		if hops == nil && shares != nil {
+			hops, status.SIDs = shares[:0], sids
+		}
+		for _, s := range shares {
+			hops = addShare(hops, s)
+		}
+		if firstErr = cmp.Or(firstErr, err); len(path) > 1 {
+			s := ListStatus{Up: shares != nil, SIDs: sids}
+			if !s.Up {
+				s.Reason = cmp.Or(err, &Error{Detail: "no segments"}).Detail
 			}
-		}
-		if e.hops != nil {
-			e.ipv6 = len(d.topology.forIPv6(e.hops))
-			return e
+			status.Lists = append(status.Lists, s)
 		}
 	}
-	return exit{err: d.explain(s, label, err, problem)}
+	switch {
+	case hops == nil:
+		return nil, firstErr
+	case l.families() == [families]bool{ipv6: true} && d.topology.adapt(hops, ipv6) == nil:
+		return nil, errorf(Unreachable, "%s", noIPv6(hops[0].name))
+	case l.more != nil && l.more.rejected[index] != nil:
+		return nil, l.more.rejected[index]
+	}
+	return hops, nil
 }
 
-func (d *Dataplane) explain(s Segment, label Label, labelErr *Error, problem string) *Error {
-	first := fmt.Sprint("label ", label)
-	if labelErr != nil {
-		first = s.NAI.String()
+// resolveList returns the hops of a list, and the list as labels.
+func (d *Dataplane) resolveList(user *entry, segments []Segment) ([]share, []Label, *Error) {
+	if len(segments) == 0 {
+		return nil, nil, nil
 	}
-	switch size := d.topology.labels.Size; {
-	case problem != "":
-		return errorf(Unreachable, "first segment (%s): %s", first, problem)
-	case labelErr != nil:
-		return errorf(UnresolvedNAI, "first segment (%s) is not a neighbour, and has no SID in dataplane.segments that leads there from here", first)
-	case label >= size:
-		return errorf(UnknownSID, "first segment (%s) cannot be in the kernel's label table, as net.mpls.platform_labels is %d; run: %s",
-			first, size, growLabelTable)
-	}
-	return errorf(UnknownSID, "first segment (%s) is neither in the kernel's label table (ip -M route) nor given a next hop in dataplane.segments", first)
-}
-
-const growLabelTable = "sysctl -w net.mpls.platform_labels=1048575"
-
-// forgiven reports whether err is a gap in knowledge that a dry run passes over.
-func (d *Dataplane) forgiven(err *Error) bool {
-	return d.dryRun && (err.Cause == UnresolvedNAI || err.Cause == NoSRGB || err.Cause == NoSRLB)
-}
-
-func (d *Dataplane) pretendExit(label Label, err *Error) exit {
-	e := exit{hops: []fib.Hop{{}}, names: []string{"dry-run"}}
-	if err == nil {
-		e.hops[0].Labels = []Label{label}
-	} else if !d.forgiven(err) {
-		return exit{err: err}
-	}
-	return e
-}
-
-// resolve turns a path into hops, and the Status that they would give.
-func (d *Dataplane) resolve(l *lsp, path []Segment) ([]fib.Hop, Status, *Error) {
-	path = d.sids.joinLinks(path)
-	status := Status{Up: true}
-	var first *anchor
-	for first == nil || first.here {
-		if len(path) == 0 {
-			return nil, Status{}, errorf(Unreachable, "the path never leaves this router")
+	for i := range segments {
+		if (segments[i].Kind == BySID) != (segments[0].Kind == BySID) {
+			return nil, nil, errorf(BadLabel, "a segment list cannot mix SRv6 SIDs with other segments")
 		}
-		if first = d.anchor(l, path[0]); first.err != nil {
-			return nil, Status{}, first.err
-		}
-		if label, err := d.sids.label(path[0]); err == nil {
-			status.SIDs = append(status.SIDs, label)
-		}
-		path = path[1:]
 	}
-	consumed := len(status.SIDs)
-	for _, s := range path {
-		if label, err := d.sids.label(s); err == nil {
-			status.SIDs = append(status.SIDs, label)
-		} else if !d.forgiven(err) {
-			return nil, Status{}, err
+	if segments[0].Kind == BySID {
+		hops, err := d.resolveSRv6(user, segments)
+		return hops, nil, err
+	}
+	segments = d.sids.joinLinks(segments)
+	first, rest, err := d.leave(user, segments)
+	if err != nil {
+		return nil, nil, err
+	}
+	sids, consumed := make([]Label, 0, len(segments)), 0
+	for i := range segments {
+		label, err := d.sids.label(segments[i])
+		if err == nil {
+			sids = append(sids, label)
+		}
+		if i < rest {
+			consumed = len(sids)
+		} else if err != nil && !d.forgiven(err) {
+			return nil, nil, err
 		}
 	}
 	hops := slices.Clone(first.hops)
 	for i := range hops {
-		stack := slices.Concat(hops[i].Labels, status.SIDs[consumed:])
-		if len(stack) > d.cfg.MaxDepth {
-			return nil, Status{}, errorf(TooDeep, "the stack has %d labels and dataplane.max-sid-depth is %d", len(stack), d.cfg.MaxDepth)
+		stack := slices.Clip(sids)
+		if !slices.Equal(hops[i].Labels, sids[:consumed]) {
+			stack = slices.Concat(hops[i].Labels, sids[consumed:])
+		}
+		if len(stack) > d.sids.maxDepth {
+			return nil, nil, errorf(TooDeep, "the stack has %d labels and dataplane.max-sid-depth is %d", len(stack), d.sids.maxDepth)
 		}
 		hops[i].Labels = stack
-		status.Nexthops = append(status.Nexthops, Nexthop{Interface: first.names[i], Gateway: hops[i].Gateway, Labels: stack, Weight: 1})
 	}
-	return hops, status, nil
+	return hops, sids, nil
 }
+
+// leave finds the first segment that leads away from this router, and returns
+// the index of the one after it.
+func (d *Dataplane) leave(user *entry, segments []Segment) (first *exit, rest int, err *Error) {
+	for i := range segments {
+		if first = d.exitFor(user, segments[i]); !first.here {
+			return first, i + 1, first.err
+		}
+	}
+	return nil, 0, errorf(Unreachable, "the path never leaves this router")
+}
+
+func (d *Dataplane) resolveSRv6(user *entry, segments []Segment) ([]share, *Error) {
+	sids := make([]netip.Addr, len(segments))
+	for i, s := range segments {
+		if sids[i] = s.SID; !s.SID.IsValid() {
+			return nil, errorf(UnresolvedNAI, "no SRv6 SID is known for %v", s.NAI)
+		} else if !isSID(s.SID) {
+			return nil, errorf(BadLabel, "%v cannot be an SRv6 SID", s.SID)
+		}
+	}
+	first, rest, err := d.leave(user, segments)
+	if err != nil {
+		return nil, err
+	}
+	if sids = sids[rest-1:]; len(sids) > d.sids.maxDepth {
+		return nil, errorf(TooDeep, "the list has %d SIDs and dataplane.max-sid-depth is %d", len(sids), d.sids.maxDepth)
+	}
+	hops := slices.Clone(first.hops)
+	for i := range hops {
+		hops[i].SIDs = sids
+	}
+	return hops, nil
+}
+
+func isSID(a netip.Addr) bool { return a.Is6() && !a.Is4In6() && a.IsGlobalUnicast() && a.Zone() == "" }

@@ -1,177 +1,198 @@
 package dataplane
 
 import (
-	"container/heap"
 	"errors"
-	"net/netip"
+	"fmt"
 	"slices"
 	"syscall"
 
 	"github.com/pccd/pccd/internal/fib"
 )
 
-// destination is a prefix, the LSPs that want it and our routes to it.
-type destination struct {
-	prefix netip.Prefix
-	claims claims
-	routes []fib.Route // in the kernel; more than one only during a change
-	queued bool        // in Dataplane.unrouted
+// placement is the route to an object in one slot of a destination.
+type placement struct {
+	to     *destination
+	object *object
+	slot   int
 }
 
-type claim struct {
-	lsp        *lsp
-	preference uint64
-	to         *destination
-	index      int
+// stray is a route of ours that fits no slot: it has another table or metric,
+// or the slot is taken.
+type stray struct {
+	fib.Route
+	object *object
 }
 
-// claims is a heap with the winner on top.
-type claims []*claim
-
-func (h claims) Len() int { return len(h) }
-
-func (h claims) Less(i, j int) bool {
-	a, b := h[i], h[j]
-	return a.preference > b.preference || a.preference == b.preference && a.lsp.id < b.lsp.id
+func (d *Dataplane) route(p placement) fib.Route {
+	return fib.Route{Prefix: p.to.prefix(), Table: d.cfg.Table, Metric: d.cfg.Metric + uint32(p.slot), Nexthop: p.object.id}
 }
 
-func (h claims) Swap(i, j int) {
-	h[i], h[j] = h[j], h[i]
-	h[i].index, h[j].index = i, j
-}
-
-func (h *claims) Push(x any) {
-	c, _ := x.(*claim)
-	c.index, *h = len(*h), append(*h, c)
-}
-
-func (h *claims) Pop() any {
-	*h = slices.Delete(*h, len(*h)-1, len(*h))
-	return nil
-}
-
-// destination returns prefix's entry, queued for review.
-func (d *Dataplane) destination(prefix netip.Prefix) *destination {
-	to := d.destinations[prefix]
-	if to == nil {
-		to = &destination{prefix: prefix}
-		d.destinations[prefix] = to
+// wanted returns the objects that to's routes should lead to.
+func (d *Dataplane) wanted(to *destination) (want [slots]*object) {
+	c := to.top.carrier
+	if c == nil || to.family == ipv6 && d.captures(to.prefix()) != "" {
+		return want
 	}
-	if !to.queued {
-		to.queued, d.unrouted = true, append(d.unrouted, to)
-	}
-	return to
-}
-
-func (d *Dataplane) claimPrefixes(l *lsp) {
-	for _, prefix := range l.spec.Prefixes {
-		if isIPv6(prefix) && l.ipv6 == nil {
-			continue
+	for slot := range want {
+		o := c.object(slot, to.family)
+		if o == nil || o.id == 0 || len(d.refusals) > 0 && d.refusals[placement{to, o, slot}] != nil {
+			break
 		}
-		c := &claim{lsp: l, preference: l.spec.Preference, to: d.destination(prefix.Masked())}
-		heap.Push(&c.to.claims, c)
-		l.claims = append(l.claims, c)
+		if slot == standby && (o == want[active] || c.rank == rankPath && o.isBlackhole() && d.entries[c.id].policy().spare[to.prefix()]) {
+			break
+		}
+		want[slot] = o
 	}
-}
-
-func (d *Dataplane) releasePrefixes(l *lsp) {
-	for _, c := range l.claims {
-		heap.Remove(&d.destination(c.to.prefix).claims, c.index)
-	}
-	l.claims = nil
-}
-
-// wanted returns the one route that to should have, if any.
-func (d *Dataplane) wanted(to *destination) (fib.Route, bool) {
-	if len(to.claims) == 0 {
-		return fib.Route{}, false
-	}
-	l := to.claims[0].lsp
-	o := l.ipv4
-	if to.prefix.Addr().Is6() {
-		o = l.ipv6
-	}
-	return fib.Route{Prefix: to.prefix, Table: d.cfg.Table, Metric: d.cfg.Metric, Nexthop: o.ID}, true
+	return want
 }
 
 // addRoutes is the "make". Each new route queues behind the old one.
 func (d *Dataplane) addRoutes() {
-	var ops []fib.Op
-	for _, to := range d.unrouted {
+	list := d.unrouted
+	d.unrouted = nil
+	adds := make([]placement, 0, len(list))
+	for _, to := range list {
 		to.queued = false
-		if r, ok := d.wanted(to); ok && !slices.Contains(to.routes, r) {
-			ops = append(ops, fib.Op{Route: r})
+		for slot, o := range d.wanted(to) {
+			if o != nil && o != to.routes[slot] {
+				adds = append(adds, placement{to, o, slot})
+			}
 		}
 	}
-	d.unswept, d.unrouted = append(d.unswept, d.unrouted...), nil
-	for i, err := range d.table.Write(ops) {
-		r := ops[i].Route
-		to := d.destinations[r.Prefix]
+	if d.unswept == nil {
+		d.unswept = list
+	} else {
+		d.unswept = append(d.unswept, list...)
+	}
+	d.table.write(len(adds), func(i int, op *fib.Op) { op.Route = d.route(adds[i]) }, func(i int, err error) {
+		p := adds[i]
 		if err != nil && !errors.Is(err, syscall.EEXIST) {
-			d.reject(to.claims[0].lsp, errorf(Rejected, "the kernel refused the route to %v: %v", r.Prefix, err))
-			continue
+			d.routeRefused(p, err)
+			return
 		}
-		d.recordRoute(to, r)
-	}
+		if old := p.to.routes[p.slot]; old != nil {
+			d.displaced = append(d.displaced, placement{p.to, old, p.slot})
+		}
+		p.to.routes[p.slot] = p.object
+		if p.object.refs++; p.to.family == ipv6 {
+			d.wrote(p.to.prefix())
+		}
+	})
 }
 
-func (d *Dataplane) recordRoute(to *destination, r fib.Route) {
-	to.routes = append(to.routes, r)
-	if o := d.objects.byID[r.Nexthop]; o != nil {
-		o.refs++
+// routeRefused rejects the path, unless it can do without the route: one of
+// BGP's prefixes must not take down a policy.
+func (d *Dataplane) routeRefused(p placement, cause error) {
+	c, prefix := p.to.top.carrier, p.to.prefix()
+	err := errorf(Rejected, "the kernel refused the route to %v: %v", prefix, cause)
+	switch e := d.entries[c.id]; {
+	case p.slot == active && c.rank == rankBinding:
+		d.refuseBinding(d.bindings[Binding{SID: prefix.Addr()}], err)
+	case p.slot == active && c.rank == rankPath && e.policy() == nil:
+		d.reject(e, int(e.path), err)
+	case p.slot == active && c.rank == rankPath && e.policy().listed[prefix]:
+		d.reject(e.more.plan.active.lsp, e.more.plan.active.index, err)
+		d.restake(e.id, prefix) // the next path may have the same objects
+	default:
+		d.refusals[p], d.refusal = err, err
 	}
 }
 
 // deleteRoutes is the "break".
 func (d *Dataplane) deleteRoutes() (err error) {
-	var ops []fib.Op
+	var (
+		doomed []placement
+		strays []stray
+	)
 	for _, to := range d.unswept {
-		want, claimed := d.wanted(to)
-		if d.inherited[to.prefix] && !claimed && len(to.routes) > 0 {
-			continue
-		}
-		delete(d.inherited, to.prefix)
-		to.routes = slices.DeleteFunc(to.routes, func(r fib.Route) bool {
-			if r != want {
-				ops = append(ops, fib.Op{Delete: true, Route: r})
+		if to.inherited {
+			if to.top.carrier == nil && (to.routes != [slots]*object{} || d.strays[to] != nil) {
+				continue
 			}
-			return r != want
-		})
-		if !claimed {
-			delete(d.destinations, to.prefix)
+			to.inherited = false
+			d.unclaimed--
+		}
+		want := d.wanted(to)
+		// The standby first, lest it carry traffic for a moment.
+		for slot, o := range slices.Backward(to.routes[:]) {
+			if o != nil && o != want[slot] {
+				doomed, to.routes[slot] = append(doomed, placement{to, o, slot}), nil
+			}
+		}
+		for _, s := range d.strays[to] {
+			if slot := d.slotOf(s.Route); slot < slots && s.object != nil && to.routes[slot] == s.object {
+				d.objects.release(s.object)
+			} else {
+				strays = append(strays, s)
+			}
+		}
+		if delete(d.strays, to); to.top.carrier == nil {
+			d.destinations.remove(to)
 		}
 	}
-	d.unswept = nil
-	for i, failure := range d.table.Write(ops) {
-		// A route that stays keeps its reference, until the next dump sorts it out.
-		if isGone(failure) {
-			d.objects.release(d.objects.byID[ops[i].Route.Nexthop])
+	for _, p := range d.displaced {
+		if p.to.routes[p.slot] == p.object { // it has come back
+			d.objects.release(p.object)
 		} else {
-			err = failure
+			doomed = append(doomed, p)
 		}
 	}
+	d.unswept, d.displaced = nil, nil
+	at := func(i int) stray {
+		if i < len(doomed) {
+			return stray{d.route(doomed[i]), doomed[i].object}
+		}
+		return strays[i-len(doomed)]
+	}
+	d.table.write(len(doomed)+len(strays), func(i int, op *fib.Op) { op.Delete, op.Route = true, at(i).Route }, func(i int, failure error) {
+		// A route that stays keeps its reference, until the next dump sorts it out.
+		if s := at(i); isGone(failure) {
+			d.objects.release(s.object)
+			d.wrote(s.Prefix)
+		} else {
+			err = fmt.Errorf("%v: %w", s.Prefix, failure)
+		}
+	})
 	return err
 }
 
-// Steering says, for each prefix that an LSP wants, who carries it. For those
-// that the LSP itself carries, it asks the kernel whether our route is in use.
+// slotOf returns the slot that r would fit, or slots.
+func (d *Dataplane) slotOf(r fib.Route) int {
+	if r.Table != d.cfg.Table {
+		return slots
+	}
+	return int(min(r.Metric-d.cfg.Metric, slots))
+}
+
+// Steering says who carries each of the Prefixes of an LSP or a Policy. For
+// those that it carries itself, it asks the kernel whether our route is in use.
 func (d *Dataplane) Steering(id ID) []Steering {
-	l := d.lsps[id]
-	if l == nil {
+	e := d.entries[id]
+	if e == nil {
 		return nil
 	}
-	list := make([]Steering, len(l.spec.Prefixes))
-	for i, prefix := range l.spec.Prefixes {
+	prefixes, status, list := e.prefixes(), d.Status(id), []Steering{}
+	if p := e.policy(); p != nil {
+		prefixes = slices.Values(p.Prefixes)
+	}
+	for prefix := range prefixes {
 		s := Steering{Prefix: prefix}
-		if to := d.destinations[prefix.Masked()]; to != nil && len(to.claims) > 0 {
-			if s.Carrier, s.Carried = to.claims[0].lsp.id, true; s.Carrier == id {
-				s.Problem = d.table.Shadow(to.prefix)
+		if to := d.destinations.find(prefix); to != nil && to.top.carrier != nil && to.top.rank != rankDrop {
+			if s.Carrier, s.Carried = to.top.id, true; s.Carrier == id {
+				s.Problem = d.problem(to)
 			}
 		}
-		if l.status.Up && isIPv6(prefix) && l.ipv6 == nil {
-			s.Problem = noIPv6(l.status)
+		if status.Up && familyOf(prefix) == ipv6 && e.active[ipv6] == nil {
+			s.Problem = noIPv6(status.Nexthops[0].Interface)
 		}
-		list[i] = s
+		list = append(list, s)
 	}
 	return list
+}
+
+func (d *Dataplane) problem(to *destination) string {
+	if why := d.captures(to.prefix()); why != "" {
+		return why
+	}
+	return d.table.Shadow(to.prefix())
 }

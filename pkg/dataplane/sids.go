@@ -7,13 +7,14 @@ const implicitNull Label = 3
 // sidTable turns segments into labels.
 type sidTable struct {
 	srgb, srlb Block
+	maxDepth   int
 	byLabel    map[Label][]SID
 	byNAI      map[NAI]SID
 	byRemote   map[netip.Addr][]SID // adjacencies
 }
 
 func newSIDTable(cfg Config) sidTable {
-	t := sidTable{cfg.SRGB, cfg.SRLB, map[Label][]SID{}, map[NAI]SID{}, map[netip.Addr][]SID{}}
+	t := sidTable{cfg.SRGB, cfg.SRLB, cfg.MaxDepth, map[Label][]SID{}, map[NAI]SID{}, map[netip.Addr][]SID{}}
 	for _, sid := range cfg.SIDs {
 		t.byLabel[sid.Label] = append(t.byLabel[sid.Label], sid)
 		if _, seen := t.byNAI[sid.NAI]; seen || !sid.NAI.Remote.IsValid() {
@@ -27,7 +28,7 @@ func newSIDTable(cfg Config) sidTable {
 	return t
 }
 
-func (t sidTable) label(s Segment) (Label, *Error) {
+func (t *sidTable) label(s Segment) (Label, *Error) {
 	switch {
 	case s.Kind == ByIndex && s.NAI.isAdjacency():
 		return t.srlb.at(s.Index, "srlb", NoSRLB, BeyondSRLB)
@@ -52,7 +53,7 @@ func (b Block) at(index uint32, key string, absent, beyond Cause) (Label, *Error
 	return b.First + Label(index), nil
 }
 
-func (t sidTable) translate(s Segment) (SID, *Error) {
+func (t *sidTable) translate(s Segment) (SID, *Error) {
 	var links []SID
 	if s.Kind == ByHop {
 		for _, sid := range t.byRemote[s.NAI.Remote] {
@@ -75,7 +76,7 @@ func (t sidTable) translate(s Segment) (SID, *Error) {
 }
 
 // nearEnd returns where s must start, if its label comes from an adjacency.
-func (t sidTable) nearEnd(s Segment) netip.Addr {
+func (t *sidTable) nearEnd(s Segment) netip.Addr {
 	switch s.Kind {
 	case ByLabel:
 		return netip.Addr{}
@@ -88,7 +89,7 @@ func (t sidTable) nearEnd(s Segment) netip.Addr {
 }
 
 // joinLinks merges the two hops with which some PCEs name one link.
-func (t sidTable) joinLinks(path []Segment) []Segment {
+func (t *sidTable) joinLinks(path []Segment) []Segment {
 	if path[0].Kind != ByHop {
 		return path
 	}

@@ -1,0 +1,87 @@
+package fib
+
+import (
+	"errors"
+
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+const labelBits = 20
+
+func encodeLabels(labels ...Label) []byte {
+	stack := make([]int, len(labels))
+	for i, label := range labels {
+		stack[i] = int(label)
+	}
+	return nl.EncodeMPLSStack(stack...)
+}
+
+// labelMessage adds a route only if the label is free, unless flags say to replace it.
+func labelMessage(r *LabelRoute, kind, flags uint16, protocol Protocol) message {
+	header := unix.RtMsg{Family: unix.AF_MPLS, Dst_len: labelBits, Table: unix.RT_TABLE_MAIN, Protocol: uint8(protocol), Type: unix.RTN_UNICAST}
+	m := message{kind: kind, flags: flags, header: rtmsg(header)}
+	m.add(unix.RTA_DST, encodeLabels(r.Label))
+	var multipath []byte
+	for _, hop := range r.Hops {
+		b := nl.NewRtAttr(unix.RTA_VIA, append(nl.Uint16Attr(uint16(family(hop.Gateway))), hop.Gateway.AsSlice()...)).Serialize()
+		if len(hop.Labels) > 0 {
+			b = append(b, nl.NewRtAttr(unix.RTA_NEWDST, encodeLabels(hop.Labels...)).Serialize()...)
+		}
+		multipath = append(native.AppendUint16(multipath, uint16(unix.SizeofRtNexthop+len(b))), 0, 0)
+		multipath = append(native.AppendUint32(multipath, uint32(hop.Link)), b...)
+	}
+	if multipath != nil {
+		m.add(unix.RTA_MULTIPATH, multipath)
+	}
+	return m
+}
+
+// labelWrite returns the message for op, or why there is to be none. The kernel
+// would let us replace or delete anybody's label.
+func (k *Kernel) labelWrite(op *Op, dumped *LabelTable) (message, error) {
+	var ours, taken bool
+	if op.Delete || op.Label.Replace {
+		var err error
+		if ours, taken, err = k.labelOwner(op.Label.Label, dumped); err != nil {
+			return message{}, err
+		}
+	}
+	switch {
+	case op.Delete && ours:
+		return labelMessage(op.Label, unix.RTM_DELROUTE, 0, k.protocol), nil
+	case op.Delete:
+		return message{}, unix.ESRCH
+	case ours:
+		return labelMessage(op.Label, unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, k.protocol), nil
+	case taken:
+		return message{}, unix.EEXIST
+	}
+	return labelMessage(op.Label, unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_EXCL, k.protocol), nil
+}
+
+// labelOwner asks for one label. The kernel answers for a route whose hops are
+// all dead as for none, so then the table is read, once, into dumped.
+func (k *Kernel) labelOwner(label Label, dumped *LabelTable) (ours, taken bool, err error) {
+	request := message{kind: unix.RTM_GETROUTE, header: rtmsg(unix.RtMsg{Family: unix.AF_MPLS, Dst_len: labelBits})}
+	request.add(unix.RTA_DST, encodeLabels(label))
+	err = k.socket.query(request, func(body []byte) { ours, taken = protocolOf(body) == k.protocol, true })
+	if !errors.Is(err, unix.ENETUNREACH) && !errors.Is(err, unix.EINVAL) {
+		return ours, taken, err
+	}
+	if dumped.Ours == nil {
+		table, err := k.Labels()
+		if err != nil {
+			return false, false, err
+		}
+		*dumped = table
+	}
+	return dumped.Ours[label] != nil, dumped.Entries[label] != nil, nil
+}
+
+func protocolOf(route []byte) Protocol {
+	if len(route) < unix.SizeofRtMsg {
+		return 0
+	}
+	return Protocol(nl.DeserializeRtMsg(route).Protocol)
+}
