@@ -90,9 +90,10 @@ func (k *Kernel) lookup(addr netip.Addr, flags uint32) (m Match, err error) {
 		}
 		var encap []byte
 		for kind, value := range attrs(body[unix.SizeofRtMsg:]) {
-			if kind == unix.RTA_ENCAP {
+			switch kind {
+			case unix.RTA_ENCAP:
 				encap = value
-			} else if kind == unix.RTA_ENCAP_TYPE {
+			case unix.RTA_ENCAP_TYPE:
 				m.Behaviour = u16(value) == unix.LWTUNNEL_ENCAP_SEG6_LOCAL
 			}
 		}

@@ -75,6 +75,7 @@ func (d *Dataplane) collectAnchors() {
 			continue
 		}
 		if delete(d.anchors, a.segment); a.segment.Kind == BySID {
+			d.guard(a.segment.SID)
 			d.unwatch(a.segment.SID)
 			d.reviewCovering(a.segment.SID)
 		}

@@ -2,6 +2,7 @@ package dataplane_test
 
 import (
 	"fmt"
+	"math"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -45,29 +46,29 @@ func plain(n int, first dataplane.Label) []dataplane.Change {
 var steps = []string{"create", "update", "remove"}
 
 // BenchmarkPlain reports what a plain LSP costs on the dry-run driver, in
-// batches of 500.
+// batches of 500. The times are the best of its rounds.
 func BenchmarkPlain(b *testing.B) {
 	for _, n := range []int{10000, 100000} {
 		b.Run(fmt.Sprint(n), func(b *testing.B) {
 			work := [][]dataplane.Change{plain(n, 16002), plain(n, 16003), removals(n)}
-			var took [3]float64
+			took := [3]float64{math.Inf(1), math.Inf(1), math.Inf(1)}
 			for b.Loop() {
 				p, empty := dryRun(b), liveHeap()
 				for step, changes := range work {
-					took[step] += seconds(func() {
+					took[step] = min(took[step], seconds(func() {
 						for ; len(changes) > 0; changes = changes[500:] {
 							if results := p.apply(changes[:500]...); results[499].Status.Up != (step < 2) {
 								b.Fatal(results[499])
 							}
 						}
-					})
+					}))
 					if step < 2 {
 						b.ReportMetric((liveHeap()-empty)/float64(n), "B/LSP-"+steps[step]+"d")
 					}
 				}
 			}
 			for step, name := range steps {
-				b.ReportMetric(took[step]*1e6/float64(n*b.N), "us/"+name)
+				b.ReportMetric(took[step]*1e6/float64(n), "us/"+name)
 			}
 		})
 	}

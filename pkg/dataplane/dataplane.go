@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/maphash"
-	"math"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -27,7 +26,9 @@ type Dataplane struct {
 	stale    fib.Changes
 	lookups  map[netip.Addr]*lookup
 	watched  fib.AddrSet // the keys of lookups
-	ruled    bool        // an ip rule has been seen to send a SID to our own table
+	guardOf  map[netip.Addr]netip.Prefix
+	guards   map[netip.Prefix]int // how many SIDs need each
+	ruled    bool                 // an ip rule has been seen to send a SID to our own table
 
 	entries      map[ID]*entry
 	members      map[ID]*entry // the Policy that lists an LSP
@@ -94,7 +95,7 @@ func OpenFIB(cfg Config, table fib.FIB) (*Dataplane, error) {
 		cfg: cfg, table: &writer{FIB: table}, restoring: true, sids: newSIDTable(cfg), stale: fib.Everything(), seed: maphash.MakeSeed(),
 		lookups: map[netip.Addr]*lookup{}, entries: map[ID]*entry{}, members: map[ID]*entry{}, attachments: map[ID]*attachments{},
 		anchors: map[Segment]*anchor{}, bindings: map[Binding]*binding{}, strays: map[*destination][]stray{},
-		rejects: map[*entry]struct{}{}, refusals: map[placement]*Error{},
+		rejects: map[*entry]struct{}{}, refusals: map[placement]*Error{}, guardOf: map[netip.Addr]netip.Prefix{}, guards: map[netip.Prefix]int{},
 		probes:       probes{byKey: map[probeKey]*probe{}, byID: map[ProbeID]*probe{}, verdicts: map[ProbeID]bool{}},
 		destinations: destinations{map[uint64]*destination{}, map[prefixKey]*destination{}},
 	}
@@ -119,8 +120,8 @@ func (cfg Config) check() error {
 	if cfg.Protocol < firstFreeProtocol || cfg.Table == 0 || cfg.Metric == 0 || cfg.MaxDepth < 1 || cfg.MaxDepth > MaxDepth {
 		return fmt.Errorf("dataplane: expected a protocol from %d, a table, a metric and a depth from 1 to %d", firstFreeProtocol, MaxDepth)
 	}
-	if cfg.Metric == math.MaxUint32 {
-		return fmt.Errorf("dataplane: expected a metric below %d, which standby routes need", cfg.Metric)
+	if cfg.Metric >= guardMetric-standby {
+		return fmt.Errorf("dataplane: expected a metric below %d, to leave room for standby routes", uint32(guardMetric-standby))
 	}
 	return nil
 }

@@ -117,11 +117,16 @@ func (d *Dataplane) takeResults() []Result {
 			delete(d.entries, e.id)
 		}
 	}
-	d.visits, d.results = nil, nil
+	d.visits, d.results = recycle(d.visits), nil
 	if len(results) == 0 {
 		return nil
 	}
-	slices.SortFunc(results, func(a, b Result) int { return cmp.Compare(a.ID, b.ID) })
+	for i := range results[1:] { // they seldom need it, and are large to pass
+		if results[i].ID > results[i+1].ID {
+			slices.SortFunc(results, func(a, b Result) int { return cmp.Compare(a.ID, b.ID) })
+			break
+		}
+	}
 	return results
 }
 

@@ -149,8 +149,8 @@ func (t *objects) create(table *writer) {
 		}
 		return o.group != nil
 	})
-	t.unborn = nil
 	t.write(table, plain)
+	t.unborn = recycle(plain)
 	t.write(table, slices.DeleteFunc(groups, func(o *object) bool {
 		for _, m := range *o.group {
 			if err := t.failed[m.object]; err != nil {
@@ -218,12 +218,12 @@ func (t *objects) collect(table *writer) (err error) {
 			}
 			return o.id == 0
 		})
-		t.unused = nil
 		table.write(len(doomed), func(i int, op *fib.Op) { op.Delete, op.Nexthop.ID = true, doomed[i].id }, func(_ int, failure error) {
 			if !isGone(failure) {
 				err = failure
 			}
 		})
+		t.unused = recycle(doomed)
 		for _, m := range freed {
 			t.release(m.object)
 		}

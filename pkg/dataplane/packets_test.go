@@ -1,9 +1,13 @@
 package dataplane_test
 
 import (
+	"errors"
+	"os/exec"
 	"strings"
+	"syscall"
 	"testing"
 
+	"github.com/pccd/pccd/internal/fib"
 	"github.com/pccd/pccd/pkg/dataplane"
 )
 
@@ -124,6 +128,49 @@ func TestKernelBindingLabel(t *testing.T) {
 	w.want("eth2 16002 17")
 }
 
+// TestKernelLabelOwnership writes as if the news of a label's loss had yet to come.
+func TestKernelLabelOwnership(t *testing.T) {
+	_, ns := onKernel(t)
+	kernel, err := fib.Open(211, 5)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = kernel.Close() }()
+	ns.MPLS("route add 30 nexthop via inet 10.0.2.2 nexthop via inet 10.0.2.3", "route add 31 proto 211 nexthop via inet 10.0.2.2 nexthop via inet 10.0.2.3")
+	ns.IP("link set eth2 down") // a lookup now finds neither
+	before, hops := ns.MPLS("route show proto boot"), []fib.Hop{{Link: 3, Gateway: ip("10.0.3.2")}}
+	for _, label := range []fib.Label{16003, 30} {
+		errs := kernel.Write([]fib.Op{
+			{Label: &fib.LabelRoute{Label: label, Hops: hops}},
+			{Label: &fib.LabelRoute{Label: label, Hops: hops, Replace: true}},
+			{Label: &fib.LabelRoute{Label: label}, Delete: true},
+		})
+		if !errors.Is(errs[0], syscall.EEXIST) || !errors.Is(errs[1], syscall.EEXIST) || ns.MPLS("route show proto boot") != before {
+			t.Fatalf("label %d: %v\n%s", label, errs, ns.MPLS("route show"))
+		}
+	}
+	errs := kernel.Write([]fib.Op{{Label: &fib.LabelRoute{Label: 31, Hops: hops, Replace: true}}, {Label: &fib.LabelRoute{Label: 32, Hops: hops, Replace: true}}})
+	if ours := ns.MPLS("route show proto 211"); strings.Count(ours, "eth3") != 2 {
+		t.Fatal(errs, ours)
+	}
+}
+
+// TestKernelSRv6OwnTable has a rule send everything to our table first.
+func TestKernelSRv6OwnTable(t *testing.T) {
+	w := newWire(t)
+	w.router.IP("rule add table 100")
+	w.router.IPv6("rule add table 100")
+	cfg := baseConfig
+	cfg.Protocol, cfg.Table = 211, 100
+	d, err := dataplane.OpenKernel(cfg)
+	w.plane = opened(t, d, err)
+	w.set(1, lsp(sids("fc00:3::1"), net4, net6, "fc00::/16"))
+	if s := w.Steering(1); !strings.Contains(s[2].Problem, "first SID") {
+		t.Errorf("%+v", s)
+	}
+	w.want("eth3 fc00:3::1")
+}
+
 func TestKernelSRv6(t *testing.T) {
 	w := newWire(t)
 	w.set(1, lsp(sids("fc00:2::1", "fc00:9::1"), net4, net6))
@@ -153,7 +200,16 @@ func TestKernelSRv6(t *testing.T) {
 	w.want("eth3 fc00:2::1")
 	w.router.IP("nexthop replace id 7 via fe80::2 dev eth2")
 	w.follow("a new nexthop", leavesBy("eth2"))
-	w.router.IP("nexthop delete id 7", "route delete fc00:2::/48")
+	w.router.IP("nexthop delete id 7")
+	w.follow("the shorter route", func() bool { return strings.Contains(w.owned(), "blackhole fc00:2::/48") })
+	w.router.IP("route delete fc00:2::/48 proto boot")
+	w.router.Do(func() error { // the SID does not fall to fc00::/16 meanwhile
+		if out, _ := exec.Command("ip", "route", "get", "fc00:2::1").Output(); len(out) > 0 {
+			t.Errorf("the first SID has the route %s", out)
+		}
+		return nil
+	})
+	w.want("lost")
 	w.follow("the loss of the route", func() bool { return !w.Status(1).Up })
 	if left := w.owned(); left != "" {
 		t.Fatal(left)

@@ -145,6 +145,38 @@ func TestSRv6FollowsOnlyItsRoutes(t *testing.T) {
 	}
 }
 
+func TestGuard(t *testing.T) {
+	p, kernel := simulated(t, baseConfig)
+	locator, summary, steered := netip.MustParsePrefix("fc00:2::/48"), netip.MustParsePrefix("fc00::/16"), prefixes("::/0")[0]
+	kernel.SetRoute(summary, 3)
+	l := lsp(sids("fc00:2::1"), "::/0")
+	p.set(1, l)
+	p = reopen(t, kernel)
+	p.set(1, l)
+	if p.Unclaimed() > 0 || kernel.Writes > 0 || kernel.Forward(locator) == nil {
+		t.Fatal(kernel.Writes, kernel.Routes)
+	}
+	kernel.Before = func(op fib.Op) error {
+		if m, _ := kernel.Lookup(ip("fc00:2::1")); m.Ours || kernel.Forward(steered) == nil && kernel.Foreign[summary].Hops != nil {
+			t.Fatalf("a loop or a gap before %+v: %v", op, kernel.Routes)
+		}
+		return nil
+	}
+	kernel.SetRoute(locator)
+	if p.apply(); kernel.Forward(steered)[0].Link != 3 || kernel.Forward(locator) != nil {
+		t.Fatal(kernel.Routes)
+	}
+	kernel.SetRoute(summary)
+	if p.apply(); p.Status(1).Up || len(kernel.Routes)+len(kernel.Nexthops) > 0 {
+		t.Fatal(kernel.Routes, kernel.Nexthops)
+	}
+	kernel.SetRoute(locator, 2)
+	p.apply()
+	if p.set(1, lsp(sids("fc00:2::1"))); len(kernel.Routes) > 0 {
+		t.Fatal(kernel.Routes)
+	}
+}
+
 func TestMPLSWithoutSRv6(t *testing.T) {
 	p, kernel := simulated(t, baseConfig)
 	kernel.NoSRv6 = errors.New("no SRv6")

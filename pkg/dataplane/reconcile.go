@@ -104,6 +104,11 @@ func (d *Dataplane) retryRejected() {
 		}
 	}
 	clear(d.refusals)
+	for sid, prefix := range d.guardOf {
+		if !slices.ContainsFunc(d.strays[d.destinations.find(prefix)], d.isGuard) {
+			d.reviewCovering(sid)
+		}
+	}
 }
 
 func (d *Dataplane) countRoutes() (count int) {

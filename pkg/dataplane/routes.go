@@ -48,6 +48,11 @@ func (d *Dataplane) wanted(to *destination) (want [slots]*object) {
 
 // addRoutes is the "make". Each new route queues behind the old one.
 func (d *Dataplane) addRoutes() {
+	for i := 0; i < len(d.unrouted) && len(d.watched) > 0; i++ { // guard may add to it
+		for _, sid := range d.watched.Within(d.unrouted[i].prefix()) {
+			d.guard(sid)
+		}
+	}
 	list := d.unrouted
 	d.unrouted = nil
 	adds := make([]placement, 0, len(list))
@@ -105,8 +110,9 @@ func (d *Dataplane) deleteRoutes() (err error) {
 		strays []stray
 	)
 	for _, to := range d.unswept {
+		guarded := len(d.guards) > 0 && d.guards[to.prefix()] > 0
 		if to.inherited {
-			if to.top.carrier == nil && (to.routes != [slots]*object{} || d.strays[to] != nil) {
+			if to.top.carrier == nil && (to.routes != [slots]*object{} || d.strays[to] != nil && !guarded) {
 				continue
 			}
 			to.inherited = false
@@ -119,25 +125,31 @@ func (d *Dataplane) deleteRoutes() (err error) {
 				doomed, to.routes[slot] = append(doomed, placement{to, o, slot}), nil
 			}
 		}
-		for _, s := range d.strays[to] {
-			if slot := d.slotOf(s.Route); slot < slots && s.object != nil && to.routes[slot] == s.object {
+		found := d.strays[to]
+		delete(d.strays, to)
+		for _, s := range found {
+			switch slot := d.slotOf(s.Route); {
+			case guarded && d.isGuard(s):
+				d.strays[to] = append(d.strays[to], s)
+			case slot < slots && s.object != nil && to.routes[slot] == s.object:
 				d.objects.release(s.object)
-			} else {
+			default:
 				strays = append(strays, s)
 			}
 		}
-		if delete(d.strays, to); to.top.carrier == nil {
+		if to.top.carrier == nil && !guarded {
 			d.destinations.remove(to)
 		}
 	}
-	for _, p := range d.displaced {
-		if p.to.routes[p.slot] == p.object { // it has come back
+	displaced := slices.DeleteFunc(d.displaced, func(p placement) bool {
+		back := p.to.routes[p.slot] == p.object
+		if back {
 			d.objects.release(p.object)
-		} else {
-			doomed = append(doomed, p)
 		}
-	}
-	d.unswept, d.displaced = nil, nil
+		return back
+	})
+	doomed = append(doomed, displaced...)
+	d.unswept, d.displaced = nil, recycle(displaced)
 	at := func(i int) stray {
 		if i < len(doomed) {
 			return stray{d.route(doomed[i]), doomed[i].object}

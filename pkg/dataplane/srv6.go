@@ -45,7 +45,9 @@ func (d *Dataplane) unwatch(sid netip.Addr) {
 func (d *Dataplane) lookUp(sid netip.Addr) (changed bool) {
 	l := d.lookups[sid]
 	old := *l
-	l.Match, l.err = d.table.Lookup(sid)
+	if l.Match, l.err = d.table.Lookup(sid); l.err != nil && d.guardOf[sid].IsValid() {
+		l.Match, l.err = d.lookPast(sid, d.guardOf[sid])
+	}
 	return !reflect.DeepEqual(old, *l)
 }
 
@@ -88,12 +90,17 @@ func (d *Dataplane) reviewCovering(sid netip.Addr) {
 	}
 }
 
+// isFirstSID reports whether some path starts with sid, by another's route.
+func (d *Dataplane) isFirstSID(sid netip.Addr) bool {
+	return d.anchors[Segment{Kind: BySID, SID: sid}] != nil && d.lookups[sid].foreign() && !d.lookups[sid].Local
+}
+
 // captures says why prefix must not be installed, or returns "".
 func (d *Dataplane) captures(prefix netip.Prefix) string {
 	for _, sid := range d.watched.Within(prefix) {
 		l := d.lookups[sid]
 		wins := d.ruled || l.Table == d.cfg.Table && prefix.Bits() >= l.Prefix.Bits()
-		if l.foreign() && !l.Local && wins && d.anchors[Segment{Kind: BySID, SID: sid}] != nil {
+		if wins && d.isFirstSID(sid) {
 			return fmt.Sprintf("it would take over the route to %v, the first SID of an SRv6 path", sid)
 		}
 	}

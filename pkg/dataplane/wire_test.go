@@ -139,7 +139,8 @@ func (f flow) send(to netip.Addr, payload []byte) error {
 // cross sends a packet, and says how it came, as in "eth2 16002 17".
 func (w *wire) cross(f flow, to netip.Addr, patience time.Duration) (how string) {
 	payload, b := fmt.Append(nil, "packet to ", to, time.Now().UnixNano()), make([]byte, 2048)
-	for _, err := unix.Read(w.tap, b); err == nil; _, err = unix.Read(w.tap, b) {
+	for err := error(nil); err == nil; { // empties the tap
+		_, err = unix.Read(w.tap, b)
 	}
 	if err := f.send(to, payload); err != nil {
 		return err.Error()

@@ -31,6 +31,16 @@ func (w *writer) write(n int, fill func(int, *fib.Op), done func(int, error)) {
 	}
 }
 
+// recycle empties a work list. Its room is kept for the next Apply, unless a
+// burst has made that large.
+func recycle[T any](list []T) []T {
+	if cap(list) > 2048 {
+		return nil
+	}
+	clear(list)
+	return list[:0]
+}
+
 // isGone reports whether a deletion left nothing behind.
 func isGone(err error) bool {
 	return err == nil || errors.Is(err, syscall.ENOENT) || errors.Is(err, syscall.ESRCH)

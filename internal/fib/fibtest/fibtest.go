@@ -20,7 +20,7 @@ type FIB struct {
 	Table      fib.LabelTable
 	Nexthops   map[fib.NexthopID]fib.Nexthop
 	Routes     map[netip.Prefix][]fib.Route
-	// Foreign holds the IPv6 routes of others, which lose to ours for the same prefix.
+	// Foreign holds the IPv6 routes of others, at metric 20.
 	Foreign                map[netip.Prefix]fib.Match
 	NoSRv6                 error
 	Writes, Dumps, Lookups int
@@ -135,13 +135,14 @@ func (f *FIB) Lookup(addr netip.Addr) (fib.Match, error) {
 	f.Lookups++
 	for bits := addr.BitLen(); bits >= 0; bits-- {
 		prefix := netip.PrefixFrom(addr, bits).Masked()
-		if hops := f.Forward(prefix); hops != nil && hops[0].IsBlackhole() {
-			return fib.Match{}, syscall.EINVAL
-		} else if hops != nil {
-			return fib.Match{Prefix: prefix, Table: f.Routes[prefix][0].Table, Ours: true}, nil
-		}
-		if m, found := f.Foreign[prefix]; found {
+		switch m, ours := f.Foreign[prefix], f.Routes[prefix]; {
+		case m.Prefix.IsValid() && (ours == nil || ours[0].Metric > 20):
 			return m, nil
+		case ours == nil:
+		case f.Forward(prefix)[0].IsBlackhole():
+			return fib.Match{}, syscall.EINVAL
+		default:
+			return fib.Match{Prefix: prefix, Table: ours[0].Table, Ours: true}, nil
 		}
 	}
 	return fib.Match{}, syscall.ENETUNREACH
