@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/pccd/pccd/pkg/dataplane"
 )
 
@@ -26,6 +28,21 @@ func seconds(f func()) float64 {
 	start := time.Now()
 	f()
 	return time.Since(start).Seconds()
+}
+
+func cpuSeconds(b *testing.B, f func()) float64 {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	now := func() time.Duration {
+		var t unix.Timespec
+		if err := unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &t); err != nil {
+			b.Fatal(err)
+		}
+		return time.Duration(t.Nano())
+	}
+	start := now()
+	f()
+	return (now() - start).Seconds()
 }
 
 func dryRun(t testing.TB) plane {
@@ -46,7 +63,9 @@ func plain(n int, first dataplane.Label) []dataplane.Change {
 var steps = []string{"create", "update", "remove"}
 
 // BenchmarkPlain reports what a plain LSP costs on the dry-run driver, in
-// batches of 500. The times are the best of its rounds.
+// batches of 500. The times are the best of its rounds, in CPU time of the
+// calling thread: other work on the machine, and the collector's own threads,
+// are left out.
 func BenchmarkPlain(b *testing.B) {
 	for _, n := range []int{10000, 100000} {
 		b.Run(fmt.Sprint(n), func(b *testing.B) {
@@ -55,7 +74,7 @@ func BenchmarkPlain(b *testing.B) {
 			for b.Loop() {
 				p, empty := dryRun(b), liveHeap()
 				for step, changes := range work {
-					took[step] = min(took[step], seconds(func() {
+					took[step] = min(took[step], cpuSeconds(b, func() {
 						for ; len(changes) > 0; changes = changes[500:] {
 							if results := p.apply(changes[:500]...); results[499].Status.Up != (step < 2) {
 								b.Fatal(results[499])

@@ -1,8 +1,8 @@
 // Package dataplane takes the forwarding that is wanted and makes it so in
 // the Linux kernel, or, with the dry-run driver, nowhere.
 //
-// An LSP becomes immutable nexthop objects, shared by content, and a route
-// for each prefix that it wins. A change adds the new objects and routes
+// An LSP or a Policy becomes immutable nexthop objects, shared by content, and
+// a route for each prefix that it wins. A change adds the new objects and routes
 // before it deletes the old, so no packet finds a gap, and whatever is
 // already right, as after a restart, is not touched.
 package dataplane
@@ -30,8 +30,8 @@ type ID uint32
 // Config describes the router. Protocol, Table and Metric are fixed once a
 // Dataplane is open.
 type Config struct {
-	Protocol      uint8 // marks the routes and nexthops that are ours
-	Table, Metric uint32
+	Protocol      uint8  // marks the routes and nexthops that are ours
+	Table, Metric uint32 // standby routes have Metric+1
 	MaxDepth      int
 	SRGB, SRLB    Block
 	SIDs          []SID
@@ -206,7 +206,7 @@ type Probe struct {
 	Alive     bool // as first assumed
 }
 
-// Steering says who carries a prefix that an LSP wants.
+// Steering says who carries a prefix that an LSP or a Policy wants.
 type Steering struct {
 	Prefix  netip.Prefix
 	Carrier ID
