@@ -27,6 +27,8 @@ dataplane:
   flush-on-exit: false              # remove all forwarding on SIGTERM or SIGINT
   srgb: 16000-23999                 # example; for indexes, the same on every router
   srlb: 15000-15999                 # example; for adjacency indexes, the same on every router
+  binding-labels: 24000-24999       # example; for binding SIDs that are allocated or that a PCE or BGP gives
+  binding-sids: fc00:0:1:b::/64     # example; the same for SRv6, from this router's locator
   segments:                         # examples; the static segment table
     - {label: 16004, node: 192.0.2.4}
     - {label: 15004, adjacency: {local: 10.0.24.2, remote: 10.0.24.4}}
@@ -55,12 +57,20 @@ delegation:
 
 limits:
   initiated-lsps: 10000
+  learned-lsps: 10000               # from BGP, and on demand
   session-rate: 50000               # requests a second from one PCE, after the burst
   session-burst: 200000
   lsp-rate: 100                     # changes a second to one LSP, after the burst
   lsp-burst: 1000
   removal-history: 10000            # removed LSPs remembered per PCE, for incremental synchronization
   request-attempts: 5
+
+sbfd:
+  interval: 100ms                   # between the probes of one segment list
+  multiplier: 3                     # it is down after this many go unanswered
+  # reflector:                      # answers other head-ends; {} is enough
+  #   discriminators: [3221225985]  # default: the router-id as a number
+  #   allow: [192.0.2.0/24]         # example (default: any source)
 
 pces:
   - name: primary                   # example (default: the address)
@@ -91,6 +101,8 @@ pces:
       update: true
       initiate: true
       segment-routing: true
+      srv6: true
+      multipath: true               # weighted segment lists
       db-version: true
       incremental-sync: true
       triggered-resync: true
@@ -106,16 +118,17 @@ pces:
       nai: true
       srp-in-errors: true
       legacy-sr-capability: true    # the SR capability at the top level of the Open too
-      cisco-color: false            # colors in Cisco's vendor object too
+      cisco-encodings: false        # colors and binding SIDs as Cisco's PCE reads them
 
 lsps:
   - name: to-r4                     # example (default: to- and the endpoint)
     endpoint: 192.0.2.4             # example
     path: [16002, 16004]            # example; used until a PCE sets one, and reverted to
+    setup: mpls                     # or srv6; what to ask a PCE for (default: as the path)
     steer: [198.51.100.0/24]        # example
     host-route: true                # default: the dataplane's
-    preference: 100                 # the highest carries a prefix that several LSPs want
-    color: 10                       # example; reports the LSP as an SR Policy's candidate path
+    preference: 100                 # the highest carries the traffic of a policy, or a prefix that several LSPs want
+    color: 10                       # example; LSPs of one color and endpoint are the candidate paths of an SR Policy
     shutdown: false
     delegate: true
     group: default
@@ -125,6 +138,11 @@ lsps:
     make-before-break: true         # false lets 'pccd reoptimize' take it down for a moment
     disjoint-group: pair            # example
     shortest-first: false           # it gets its shortest path, and the rest of the group keep clear of that
+    binding-sid: auto               # example; or a label, or an SRv6 SID
+    drop-upon-invalid: false        # with no valid path, drop the policy's traffic rather than leave it to the IGP
+    revertive: true                 # traffic returns from a protection path by itself
+    sbfd: false                     # probe each segment list
+    # sbfd-discriminator: 7         # example; the reflector's (default: the endpoint as a number)
     constraints:                    # examples
       bandwidth: 100M               # bits per second
       optimize: te                  # igp, te, hops or delay
@@ -134,10 +152,17 @@ lsps:
       include-all: 0x8
       setup-priority: 7             # default
       holding-priority: 0           # default
+      local-protection: false       # have the next candidate path installed as a standby
       include: [192.0.2.2]          # IRO, loose hops in order
       exclude-nodes: [192.0.2.3]    # XRO
       exclude-links: [10.0.13.0/24]
       exclude-srlgs: [7]
+  - name: to-r4-standby             # example
+    endpoint: 192.0.2.4
+    protects: to-r4                 # takes its traffic when it fails
+    segment-lists:                  # in place of path: these share the load
+      - {weight: 3, path: [16003, 16004]}
+      - {weight: 1, path: [16005, 16004]}
 
 disjoint-groups:                    # examples; LSPs whose paths a PCE is to keep apart
   - name: pair
@@ -148,10 +173,42 @@ disjoint-groups:                    # examples; LSPs whose paths a PCE is to kee
     srlg: true
     strict: false                   # true: no path is better than one that is not disjoint
 
-steering:                           # examples; for PCE-initiated LSPs that match all of name, endpoint and color
+steering:                           # examples; for LSPs from a PCE or BGP that match all of name, endpoint and color
   - name: gold-*
     endpoint: 192.0.2.0/24
     color: 10
     steer: [203.0.113.0/24]
     host-route: false
     preference: 200                 # default: the SR Policy's, or 100
+    drop-upon-invalid: true         # these four as for an LSP
+    revertive: false
+    sbfd: true
+    sbfd-discriminator: 7
+
+# bgp:                              # example; off unless it is here
+#   asn: 65000
+#   router-id: 192.0.2.1            # default: the router-id
+#   listen: 192.0.2.1:179           # example (default: pccd only connects)
+#   convergence-timeout: 120s       # after a start, routes from before are kept for at most this long
+#   peers:
+#     - address: 192.0.2.200
+#       port: 179
+#       asn: 65000                  # default: ours
+#       source-address: 192.0.2.1   # example
+#       interface: mgmt             # example; an interface or VRF
+#       passive: false              # wait for it to connect
+#       families: [ipv4, ipv6, ipv4-sr-policy, ipv6-sr-policy, link-state]
+#       hold-time: 90s
+#       max-prefixes: 2000000       # in each family; beyond that the session is closed
+#       tcp-md5-key-file: /etc/pccd/bgp.key   # example; or tcp-md5-key
+
+# on-demand:                        # examples; an LSP for each next hop of BGP routes that have the color
+#   - color: 20                     # the other keys are as for an LSP, and also group and pces
+#     endpoints: [192.0.2.0/24]     # only for these next hops (default: any)
+#     preference: 100
+#     setup: mpls
+#     binding-sid: auto
+#     drop-upon-invalid: false
+#     sbfd: false
+#     delegate: true
+#     constraints: {optimize: delay}

@@ -17,7 +17,7 @@ func TestSimulationCatchesMutants(t *testing.T) {
 		t.Skip("slow; 'make test' runs it")
 	}
 	for _, m := range []struct{ invariant, file, old, broken string }{
-		{"one controller", "pkg/lsp/view.go", "!differs && old.delegated == next.delegated", "!differs && (old.delegated || !next.delegated)"},
+		{"one controller", "pkg/lsp/view.go", "!differs && old.delegated == delegated", "!differs && (old.delegated || !delegated)"},
 		{"views converge", "pkg/lsp/sync.go", "(!e.removed || s.mode == SyncIncremental)", "!e.removed"},
 		{"a version names one state", "pkg/lsp/output.go", "db.leap(p, 0)", ""},
 		{"groups are kept apart", "pkg/lsp/view.go", "p.cfg.Capabilities.Stateful && p.inScope(l)", "p.cfg.Capabilities.Stateful"},

@@ -38,7 +38,7 @@ func TestPola(t *testing.T) {
 	// The settings that docs/controllers.md gives for Pola.
 	d := newDaemon(t, nil, fmt.Sprintf(`
 dataplane: {driver: dry-run}
-pces: [{address: 127.0.0.1, port: %d, source-address: 127.0.0.2, path-requests: never, send: {srp-in-errors: false}}]
+pces: [{address: 127.0.0.1, port: %d, source-address: 127.0.0.2, path-requests: never, send: {srp-in-errors: false}, capabilities: {multipath: false}}]
 lsps: [{name: mine, endpoint: 192.0.2.4, color: 20, path: [16004]}, {name: pathless, endpoint: 192.0.2.5}]
 `, pcepPort)).start()
 

@@ -53,6 +53,9 @@ type Agent struct {
 	// Owned by the loop.
 	pcc
 	service
+	liveness
+	speaker    speaker // nil without BGP
+	converged  bool
 	links      map[string]*link
 	planWanted chan<- *lsp.Plan // while a reoptimization runs
 	// Shown in the status until a reload succeeds.
@@ -105,7 +108,14 @@ func Run(ctx context.Context, opts Options) (err error) {
 	if states.Protocol == 0 && cfg.Dataplane.Driver == config.DriverKernel {
 		states.Protocol = cfg.Dataplane.Protocol
 	}
-	a.store, a.db = states, lsp.New(time.Now(), cfg, state)
+	// First, as other routers' paths are down for as long as it is.
+	a.reflect()
+	defer a.closeLiveness()
+	if err := a.startBGP(); err != nil {
+		return errors.Join(err, listener.Close())
+	}
+	a.store = states
+	a.start(time.Now(), state)
 	a.endBatch()
 	a.retireProtocol(states)
 	// A long restore must not use up the wait for PCEs.
@@ -174,12 +184,17 @@ func (a *Agent) loop(ctx context.Context) {
 		case next = <-a.events:
 		case <-a.plane.Changed():
 			a.kernelChanged = true
+		case <-a.probesChanged():
+			a.takeVerdicts()
+		case <-a.routesChanged():
+			next.run = a.takeRoutes
 		case <-audit.C:
+			a.reflect()
 			a.plane.Audit()
 			a.serveMetrics()
 			a.kernelChanged = true
 		case <-timer.C:
-			a.kernelChanged = a.kernelErr != nil
+			a.kernelChanged = a.kernelChanged || a.kernelErr != nil
 		}
 		a.db.Advance(time.Now())
 		call := a.drain(next)
@@ -221,7 +236,9 @@ func (a *Agent) arm(timer *time.Timer) {
 			wait = min(wait, time.Until(deadline))
 		}
 	}
-	if a.kernelErr != nil {
+	if a.kernelChanged {
+		wait = 0
+	} else if a.kernelErr != nil {
 		wait = min(wait, kernelRetry)
 	}
 	if a.supervised && a.feedEvery > 0 {
@@ -243,6 +260,7 @@ func (a *Agent) endBatch() {
 	if a.kernelErr != nil && before == nil {
 		a.say(control.Error, "", fmt.Sprintf("kernel: %v; retrying", a.kernelErr))
 	}
+	a.syncProbes()
 	a.recordBatch()
 	a.deliverPlan()
 }
@@ -256,6 +274,9 @@ func (a *Agent) shutdown() error {
 		l.stop("pccd is stopping")
 	}
 	a.workers.Wait()
+	if a.speaker != nil {
+		_ = a.speaker.Close() // its peers notice either way
+	}
 	if !a.cfg.Dataplane.FlushOnExit {
 		a.opts.Log.Info("pccd has stopped; forwarding stays in place")
 		return nil

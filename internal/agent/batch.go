@@ -1,9 +1,10 @@
 package agent
 
 import (
-	"cmp"
 	"fmt"
+	"time"
 
+	"github.com/pccd/pccd/internal/bgp/rib"
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/dataplane"
 	"github.com/pccd/pccd/pkg/lsp"
@@ -17,14 +18,21 @@ type committer interface {
 // pcc joins the database to the kernel and the store. It has no goroutine and
 // no clock, so the simulation runs the very code that the daemon does.
 type pcc struct {
-	cfg   *config.Config
-	db    *lsp.DB
-	plane *dataplane.Dataplane
-	store committer
+	cfg       *config.Config
+	db        *lsp.DB
+	plane     *dataplane.Dataplane
+	store     committer
+	linkState *rib.LinkState // from BGP-LS, if any
 
 	kernelChanged bool               // the dataplane has work even if the database gives it none
 	kernelErr     error              // from the last Apply
 	rerouted      []dataplane.Result // LSPs that are up and changed by themselves, for the owner to take
+}
+
+// start restores the database, to be programmed by the first batch.
+func (c *pcc) start(now time.Time, stored lsp.State) {
+	c.db = lsp.New(now, c.cfg, stored)
+	c.db.SetFree(func(b pcep.Binding) bool { return c.plane.Free(bindingOf(b)) })
 }
 
 // finish ends a batch: kernel, then store, then what to tell the PCEs.
@@ -40,6 +48,13 @@ func (c *pcc) finish() []lsp.Output {
 func (c *pcc) program() {
 	for {
 		wanted := c.db.Forwarding()
+		for _, a := range c.db.Attachments() {
+			if c.kernelChanged = true; a.Detach {
+				c.plane.Detach(dataplane.ID(a.Policy), a.Prefix)
+			} else {
+				c.plane.Attach(dataplane.ID(a.Policy), a.Prefix, a.Preference)
+			}
+		}
 		// Only once every LSP has had its chance to claim what is there.
 		if len(wanted) == 0 && c.db.SweepDue(c.plane.Unclaimed()) {
 			c.plane.Sweep()
@@ -52,64 +67,6 @@ func (c *pcc) program() {
 	}
 }
 
-func (c *pcc) apply(wanted []lsp.Forwarding) (outcomes []lsp.Outcome) {
-	changes := make([]dataplane.Change, 0, len(wanted))
-	tried := map[pcep.PLSPID][]pcep.ERO{}
-	for _, f := range wanted {
-		change, refusal := c.changeOf(f)
-		if f.Try && refusal != nil {
-			outcomes = append(outcomes, lsp.Outcome{ID: f.ID, Refusal: refusal})
-			continue
-		}
-		if changes = append(changes, change); f.Try {
-			tried[f.ID] = f.Paths
-		}
-	}
-	var results []dataplane.Result
-	results, c.kernelErr = c.plane.Apply(changes)
-	if c.kernelChanged {
-		c.noteRerouted(changes, results)
-	}
-	c.kernelChanged = false
-	for _, r := range results {
-		o := lsp.Outcome{ID: pcep.PLSPID(r.ID), Up: r.Status.Up, Reason: r.Status.Reason, Path: r.Status.Path}
-		for _, label := range r.Status.SIDs {
-			o.SIDs = append(o.SIDs, pcep.Label(label))
-		}
-		// After a refusal, the status is that of the old path, which may be news too.
-		if r.Refusal != nil {
-			outcomes = append(outcomes, lsp.Outcome{ID: o.ID, Refusal: refusalOf(r.Refusal, tried[o.ID])})
-		}
-		outcomes = append(outcomes, o)
-	}
-	return outcomes
-}
-
-func (c *pcc) noteRerouted(changes []dataplane.Change, results []dataplane.Result) {
-	asked := make(map[dataplane.ID]bool, len(changes))
-	for _, change := range changes {
-		asked[change.ID] = true
-	}
-	for _, r := range results {
-		if r.Status.Up && !asked[r.ID] {
-			c.rerouted = append(c.rerouted, r)
-		}
-	}
-}
-
-func (c *pcc) changeOf(f lsp.Forwarding) (change dataplane.Change, refusal *pcep.Error) {
-	change = dataplane.Change{ID: dataplane.ID(f.ID), Try: f.Try}
-	if f.Remove {
-		return change, nil
-	}
-	change.LSP = &dataplane.LSP{Prefixes: f.Prefixes, Preference: f.Preference}
-	for _, ero := range f.Paths {
-		path, err := segmentsOf(ero, c.cfg.Dataplane.EROLabels)
-		change.LSP.Paths, refusal = append(change.LSP.Paths, dataplane.Path{{Segments: path}}), cmp.Or(refusal, err)
-	}
-	return change, refusal
-}
-
 // reload applies cfg, or changes nothing. It returns the PCEs whose sessions must end.
 func (c *pcc) reload(cfg *config.Config) (reset []string, err error) {
 	if err := needsRestart(c.cfg, cfg); err != nil {
@@ -120,7 +77,7 @@ func (c *pcc) reload(cfg *config.Config) (reset []string, err error) {
 	}
 	c.cfg, c.kernelChanged = cfg, true
 	// What Reconfigure could object to has been ruled out.
-	return reset, c.plane.Reconfigure(cfg.Dataplane.Config())
+	return reset, c.plane.Reconfigure(c.planeConfig(cfg))
 }
 
 func needsRestart(old, cfg *config.Config) error {
@@ -131,6 +88,7 @@ func needsRestart(old, cfg *config.Config) error {
 		{"state-dir", old.StateDir != cfg.StateDir},
 		{"control-socket", old.ControlSocket != cfg.ControlSocket},
 		{"control-group", old.ControlGroup != cfg.ControlGroup},
+		{"whether there is a bgp section", (old.BGP == nil) != (cfg.BGP == nil)},
 		{"dataplane.driver", old.Dataplane.Driver != cfg.Dataplane.Driver},
 		{"dataplane.protocol", old.Dataplane.Protocol != cfg.Dataplane.Protocol},
 		{"dataplane.table", old.Dataplane.Table != cfg.Dataplane.Table},

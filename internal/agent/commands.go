@@ -132,6 +132,13 @@ func (a *Agent) applyConfig(cfg *config.Config) (control.Done, error) {
 	a.loadProblem, a.reloadProblem = "", ""
 	a.configureLog()
 	a.serveMetrics()
+	a.reflect()
+	if a.speaker != nil {
+		if err := a.speaker.Reconfigure(cfg.BGP); err != nil {
+			a.reloadProblem = "the bgp section was not applied: " + err.Error()
+			a.say(control.Error, "", a.reloadProblem)
+		}
+	}
 	for i := range cfg.PCEs {
 		p := &cfg.PCEs[i]
 		if l := a.links[p.Name]; l != nil && !slices.Contains(reset, p.Name) {

@@ -85,7 +85,7 @@ func (a *Agent) recordBatch() {
 	}
 	for _, r := range a.rerouted {
 		if name := a.db.Name(pcep.PLSPID(r.ID)); name != "" {
-			a.record(control.Event{Level: control.Info, LSP: name, Text: fmt.Sprintf("resolved anew: %v", nexthops(r.Status))}, true)
+			a.record(control.Event{Level: control.Info, LSP: name, Text: fmt.Sprintf("resolved anew: %v", nexthops(r.Status.Nexthops))}, true)
 		}
 	}
 	a.rerouted = nil

@@ -5,6 +5,7 @@ import (
 
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/dataplane"
+	"github.com/pccd/pccd/pkg/lsp"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -19,6 +20,12 @@ func segmentsOf(ero pcep.ERO, push config.EROLabels) ([]dataplane.Segment, *pcep
 		switch s := s.(type) {
 		case pcep.SRSubobject:
 			path = append(path, srSegment(s))
+			continue
+		case pcep.SRv6Subobject:
+			if !s.SID.IsValid() {
+				return nil, pcep.Errorf(pcep.CodeUnsupportedParameter, "%v has no SID, and pccd cannot find one for an SRv6 NAI", s)
+			}
+			path = append(path, dataplane.Segment{Kind: dataplane.BySID, SID: s.SID})
 			continue
 		case pcep.LabelSubobject:
 			const upstream = 0x80 // for the reverse direction (RFC 3473 section 5.1.1)
@@ -74,12 +81,16 @@ var srCodes = map[dataplane.Cause]pcep.ErrorCode{
 	dataplane.TooDeep:       pcep.CodeTooManySIDs,
 }
 
-func refusalOf(err *dataplane.Error, paths []pcep.ERO) *pcep.Error {
+func refusalOf(err *dataplane.Error, paths []lsp.Path) *pcep.Error {
 	code, named := srCodes[err.Cause]
 	switch {
+	case err.Cause == dataplane.BindingTaken:
+		code = pcep.CodeBindingUnavailable
+	case err.Cause == dataplane.BindingInvalid:
+		code = pcep.CodeInvalidBinding
 	case !named:
 		code = pcep.CodeSignaling
-	case !slices.ContainsFunc(paths, pcep.ERO.IsSR):
+	case !slices.ContainsFunc(slices.Concat(paths...), func(l lsp.List) bool { return l.ERO.IsSR() || l.ERO.IsSRv6() }):
 		code = pcep.CodeUnacceptable
 	}
 	return &pcep.Error{Code: code, Detail: err.Detail}

@@ -163,7 +163,8 @@ func (w *world) restart() {
 	}
 	state := w.disk.Load()
 	w.lostOnce = w.lostOnce || state.Origin != lsp.Intact && len(w.kernel.Routes) > 0
-	w.pcc = pcc{cfg: w.cfg, db: lsp.New(w.now, w.cfg, state), plane: plane, store: w}
+	w.pcc = pcc{cfg: w.cfg, plane: plane, store: w}
+	w.start(w.now, state)
 	w.batch(func() {})
 }
 

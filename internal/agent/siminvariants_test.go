@@ -24,7 +24,7 @@ func pathOf(s lsp.Status) string {
 	if len(s.Paths) == 0 {
 		return "[]"
 	}
-	return labelsOf(s.Paths[0])
+	return labelsOf(s.Paths[0].ERO)
 }
 
 // checkMessage looks at each message as it leaves.
@@ -58,7 +58,7 @@ func (w *world) checkStored(p *simPCE, report pcep.Report) {
 	if err != nil || o.Remove || o.Sync || s.PathBy == "" || s.Computed && w.db.StoreError() != nil {
 		return
 	}
-	if record := w.disk.Records[o.PLSPID]; len(record.Paths) == 0 || labelsOf(record.Paths[0].ERO) != labelsOf(report.Paths[0].ERO) {
+	if record := w.disk.Records[o.PLSPID].Decode(); len(record.Paths) == 0 || labelsOf(record.Paths[0].ERO) != labelsOf(report.Paths[0].ERO) {
 		w.failf("what was told is stored", "%s was told %s has %v, and the store has %+v", p.name, o.Name, report.Paths[0].ERO, record.Paths)
 	}
 }

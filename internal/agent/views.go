@@ -31,7 +31,7 @@ func (a *Agent) status() control.Status {
 		s.Problems = append(s.Problems, "state cannot be stored, so PCEs' changes are refused: "+err.Error())
 	}
 	s.Healthy = len(s.Problems) == 0
-	for _, problem := range append(a.plane.Warnings(), a.loadProblem, a.reloadProblem, a.metricsProblem) {
+	for _, problem := range append(a.plane.Warnings(), a.loadProblem, a.reloadProblem, a.metricsProblem, a.probeProblem, a.reflectorProblem) {
 		if problem != "" {
 			s.Problems = append(s.Problems, problem)
 		}
@@ -69,19 +69,9 @@ func (a *Agent) LSP(ctx context.Context, name string) (control.LSP, error) {
 		if err != nil {
 			return control.LSP{}, err
 		}
-		v, id := a.lspView(s), dataplane.ID(s.ID)
+		v := a.lspView(s)
 		v.History = history
-		for _, steering := range a.plane.Steering(id) {
-			reason := steering.Problem
-			switch {
-			case reason != "":
-			case !steering.Carried:
-				reason = "the LSP is down"
-			case steering.Carrier != id:
-				reason = "carried by " + a.db.Name(pcep.PLSPID(steering.Carrier))
-			}
-			v.Steering = append(v.Steering, control.Steering{Prefix: steering.Prefix, Carried: reason == "", Reason: reason})
-		}
+		v.Steering, v.Probes = a.steeringView(s), a.probeViews(s)
 		return v, nil
 	})
 }
@@ -113,19 +103,23 @@ func (a *Agent) lspView(s lsp.Status) control.LSP {
 		}
 	}
 	installed := a.plane.Status(dataplane.ID(s.ID))
-	for i, ero := range s.Paths {
-		if len(ero) > 0 {
-			v.Paths = append(v.Paths, control.Path{Segments: ero.Strings(), Active: installed.Up && installed.Path == i})
+	for _, path := range s.Paths {
+		if len(path.ERO) > 0 {
+			v.Paths = append(v.Paths, control.Path{Segments: path.ERO.Strings(), Weight: path.Weight, Active: path.Carrying, Backup: path.Alternative > 0})
 		}
 	}
-	v.Nexthops = nexthops(installed)
+	v.Nexthops, v.Standby = nexthops(installed.Nexthops), nexthops(installed.Standby)
+	a.describeCandidate(&v, s, installed)
 	return v
 }
 
-func nexthops(s dataplane.Status) []control.Nexthop {
-	list := make([]control.Nexthop, len(s.Nexthops))
-	for i, n := range s.Nexthops {
-		list[i] = control.Nexthop{Interface: n.Interface, Gateway: n.Gateway, Labels: append([]dataplane.Label{}, n.Labels...)}
+func nexthops(installed []dataplane.Nexthop) []control.Nexthop {
+	list := make([]control.Nexthop, len(installed))
+	for i, n := range installed {
+		list[i] = control.Nexthop{Interface: n.Interface, Gateway: n.Gateway, Labels: append([]dataplane.Label{}, n.Labels...), SIDs: n.SIDs}
+		if len(installed) > 1 {
+			list[i].Weight = n.Weight
+		}
 	}
 	return list
 }
@@ -197,6 +191,12 @@ func capabilities(n pcep.Negotiated) []string {
 	}
 	if n.SR() && n.Peer.Supports(pcep.SetupSR) {
 		names = append(names, "segment-routing")
+	}
+	if n.SRv6() {
+		names = append(names, "srv6")
+	}
+	if n.Local.Multipath != nil && n.Peer.Multipath != nil {
+		names = append(names, "multipath")
 	}
 	return names
 }

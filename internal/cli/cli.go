@@ -33,14 +33,11 @@ func Command() *cobra.Command {
 		present.Group("lsp", "Change who controls LSPs",
 			selectCommand(socket, "revoke", "Take an LSP away from all PCEs"),
 			selectCommand(socket, "delegate", "Offer an LSP to the best PCE now"),
-			action("revert NAME", "Put an undelegated LSP back on its configured path", func(ctx context.Context, args []string) (control.Done, error) {
-				return post(ctx, *socket, "/v1/lsps/"+pathSegment(args[0])+"/revert")
-			}),
+			named(socket, "lsps", "revert", "Put an undelegated LSP back on its configured path"),
+			named(socket, "lsps", "switch-back", "Return traffic from a protection path that is not revertive"),
 		),
 		present.Group("pce", "Act on a PCE's session",
-			action("reset NAME", "Close a session and connect again", func(ctx context.Context, args []string) (control.Done, error) {
-				return post(ctx, *socket, "/v1/pces/"+pathSegment(args[0])+"/reset")
-			}),
+			named(socket, "pces", "reset", "Close a session and connect again"),
 		),
 		action("reload", "Apply the changes in the configuration file", func(ctx context.Context, _ []string) (control.Done, error) {
 			return post(ctx, *socket, "/v1/reload")
@@ -58,6 +55,13 @@ func post(ctx context.Context, socket, path string) (control.Done, error) {
 
 func action(use, short string, act func(context.Context, []string) (control.Done, error)) *cobra.Command {
 	return present.Show(use, short, act, func(t *present.Table, done control.Done) { t.Note(done.Message) })
+}
+
+// named returns a command that acts on one LSP or PCE.
+func named(socket *string, kind, verb, short string) *cobra.Command {
+	return action(verb+" NAME", short, func(ctx context.Context, args []string) (control.Done, error) {
+		return post(ctx, *socket, "/v1/"+kind+"/"+pathSegment(args[0])+"/"+verb)
+	})
 }
 
 func selectCommand(socket *string, verb, short string) *cobra.Command {

@@ -21,6 +21,8 @@ func showCommand(socket *string) *cobra.Command {
 	return present.Group("show", "Show the running daemon's state",
 		present.Show("lsps", "List the LSPs", fetch[[]control.LSP](socket, "/v1/lsps"), listLSPs),
 		present.Show("lsp NAME", "Explain one LSP", fetch[control.LSP](socket, "/v1/lsps"), explainLSP),
+		present.Show("policies", "List the SR Policies and their candidate paths", fetch[[]control.Policy](socket, "/v1/policies"), listPolicies),
+		present.Show("bgp", "List the BGP peers", fetch[control.BGP](socket, "/v1/bgp"), explainBGP),
 		present.Show("pces", "List the PCEs", fetch[[]control.PCE](socket, "/v1/pces"), listPCEs),
 		present.Show("pce NAME", "Explain one PCE's session", fetch[control.PCE](socket, "/v1/pces"), explainPCE),
 		present.Show("status", "Show the daemon's health", fetch[control.Status](socket, "/v1/status"), explainStatus),
@@ -71,12 +73,7 @@ func holderText(l control.LSP) string {
 func listLSPs(t *present.Table, lsps []control.LSP) {
 	t.Row("NAME", "PLSP-ID", "ENDPOINT", "ORIGIN", "STATE", "DELEGATED TO", "PATH", "NOTE")
 	for _, l := range lsps {
-		var path []string
-		if len(l.Paths) > 0 {
-			path = l.Paths[max(0, slices.IndexFunc(l.Paths, func(p control.Path) bool { return p.Active }))].Segments
-		}
-		t.Row(l.Name, fmt.Sprint(l.PLSPID), l.Endpoint.String(), string(l.Origin), string(l.State), holderText(l),
-			strings.Join(path, ", "), notes(l.Reason, l.Timers))
+		t.Row(l.Name, fmt.Sprint(l.PLSPID), l.Endpoint.String(), string(l.Origin), string(l.State), holderText(l), pathSummary(l), notes(cmp.Or(l.Reason, roleText(l)), l.Timers))
 	}
 	if len(lsps) > 0 && lsps[0].DryRun {
 		t.Note(dryRunNote)
@@ -84,7 +81,7 @@ func listLSPs(t *present.Table, lsps []control.LSP) {
 }
 
 func explainLSP(t *present.Table, l control.LSP) {
-	origin, holder, source := "configured", "delegated to "+holderText(l), "configured"
+	origin, holder, source := string(l.Origin), "delegated to "+holderText(l), string(l.Origin)
 	if l.CreatedBy != "" {
 		origin = "initiated by " + l.CreatedBy
 	}
@@ -102,11 +99,20 @@ func explainLSP(t *present.Table, l control.LSP) {
 		t.Field("Color", fmt.Sprint(l.Color))
 	}
 	t.Field("State", withReason(l.State, l.Reason))
+	t.Field("Role", roleText(l))
 	t.Field("Control", holder)
 	var paths []string
 	for _, p := range l.Paths {
 		note := source
-		if p.Active && len(l.Paths) > 1 {
+		if p.Weight != 0 {
+			note += fmt.Sprint(", weight ", p.Weight)
+		}
+		if p.Backup {
+			note += ", backup"
+		}
+		if p.Reason != "" {
+			note += ", down: " + p.Reason
+		} else if p.Active && len(l.Paths) > 1 {
 			note += ", in use"
 		}
 		paths = append(paths, fmt.Sprintf("%s (%s)", strings.Join(p.Segments, ", "), note))
@@ -114,6 +120,9 @@ func explainLSP(t *present.Table, l control.LSP) {
 	t.Field("Path", paths...)
 	t.Field("Disjoint", disjointText(l.Disjoint))
 	t.Field("Installed", each(l.Nexthops, control.Nexthop.String)...)
+	t.Field("Standby", each(l.Standby, control.Nexthop.String)...)
+	t.Field("Binding SID", each(l.Bindings, bindingText)...)
+	t.Field("S-BFD", each(l.Probes, probeText)...)
 	t.Field("Steers", each(l.Steering, steeringText)...)
 	t.Field("Last refusal", l.LastRefusal)
 	t.Field("Timers", each(l.Timers, timerText)...)

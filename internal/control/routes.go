@@ -22,6 +22,9 @@ type Daemon interface {
 	Reload(ctx context.Context) (Done, error)
 	Reoptimize(ctx context.Context, r Reoptimization) (Plan, error)
 	Revert(ctx context.Context, lsp string) (Done, error)
+	SwitchBack(ctx context.Context, lsp string) (Done, error)
+	Policies(ctx context.Context) ([]Policy, error)
+	BGP(ctx context.Context) (BGP, error)
 	Monitor(ctx context.Context, filter Filter) (Feed, error)
 }
 
@@ -31,6 +34,9 @@ func Routes(d Daemon) *http.ServeMux {
 	plain(mux, "GET /v1/status", d.Status)
 	plain(mux, "GET /v1/lsps", d.LSPs)
 	named(mux, "GET /v1/lsps/{name}", d.LSP)
+	named(mux, "POST /v1/lsps/{name}/switch-back", d.SwitchBack)
+	plain(mux, "GET /v1/policies", d.Policies)
+	plain(mux, "GET /v1/bgp", d.BGP)
 	plain(mux, "GET /v1/pces", d.PCEs)
 	named(mux, "GET /v1/pces/{name}", d.PCE)
 	named(mux, "POST /v1/pces/{name}/reset", d.Reset)

@@ -30,6 +30,8 @@ type Origin string
 const (
 	Configured Origin = "configured"
 	Initiated  Origin = "pce-initiated"
+	OnDemand   Origin = "on-demand"
+	FromBGP    Origin = "bgp"
 )
 
 // LSP describes an LSP.
@@ -55,6 +57,10 @@ type LSP struct {
 	SetBy       string     `json:"set-by,omitempty"`
 	ComputedBy  string     `json:"computed-by,omitempty"`
 	Nexthops    []Nexthop  `json:"nexthops"`
+	Standby     []Nexthop  `json:"standby,omitempty"`
+	Candidate   *Candidate `json:"candidate,omitempty"`
+	Bindings    []Binding  `json:"binding-sids,omitempty"`
+	Probes      []Probe    `json:"sbfd,omitempty"`
 	Steering    []Steering `json:"steering,omitempty"`
 	Disjoint    *Disjoint  `json:"disjoint,omitempty"`
 	LastRefusal string     `json:"last-refusal,omitempty"`
@@ -76,6 +82,9 @@ type Disjoint struct {
 type Path struct {
 	Segments []string `json:"segments"`
 	Active   bool     `json:"active"`
+	Weight   uint32   `json:"weight,omitempty"`
+	Backup   bool     `json:"backup,omitempty"`
+	Reason   string   `json:"reason,omitempty"` // why one of several lists is not active
 }
 
 // Nexthop is a way out that is installed.
@@ -83,6 +92,8 @@ type Nexthop struct {
 	Interface string            `json:"interface"`
 	Gateway   netip.Addr        `json:"gateway,omitzero"`
 	Labels    []dataplane.Label `json:"labels"`
+	SIDs      []netip.Addr      `json:"sids,omitempty"`
+	Weight    uint32            `json:"weight,omitempty"`
 }
 
 func (n Nexthop) String() string {
@@ -90,7 +101,15 @@ func (n Nexthop) String() string {
 	if len(n.Labels) > 0 {
 		stack = "push " + strings.ReplaceAll(strings.Trim(fmt.Sprint(n.Labels), "[]"), " ", "/")
 	}
-	if !n.Gateway.IsValid() {
+	if len(n.SIDs) > 0 {
+		stack = "encapsulate " + strings.ReplaceAll(strings.Trim(fmt.Sprint(n.SIDs), "[]"), " ", ",")
+	}
+	if n.Weight != 0 {
+		stack = fmt.Sprintf("weight %d: %s", n.Weight, stack)
+	}
+	if !n.Gateway.IsValid() && len(n.SIDs) > 0 && n.Interface != "dry-run" {
+		return stack + " dev " + n.Interface
+	} else if !n.Gateway.IsValid() {
 		return "nothing (would " + strings.Replace(stack, "no label", "push no known label", 1) + ")"
 	}
 	return fmt.Sprintf("%s via %v dev %s", stack, n.Gateway, n.Interface)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"strconv"
 	"syscall"
 	"time"
@@ -13,6 +14,7 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/pccd/pccd/pkg/lsp"
+	"github.com/pccd/pccd/pkg/pcep"
 )
 
 // ErrNewer means that the file is of a format that this release does not know.
@@ -114,8 +116,10 @@ func (s *Store) readAll(tx *bolt.Tx) (state lsp.State, err error) {
 			return state, fmt.Errorf("header: %w", err)
 		}
 	}
+	in := recordReader{names: map[string]string{}}
+	state.LSPs = slices.Grow(state.LSPs, min(max(0, h.LSPs), int(pcep.MaxPLSPID)))
 	err = lsps.ForEach(func(key, value []byte) error {
-		record, err := decodeLSP(key, value)
+		record, err := in.decode(key, value)
 		if n := len(state.LSPs); err == nil && n > 0 && record.ID <= state.LSPs[n-1].ID {
 			err = errors.New("out of order")
 		}

@@ -83,10 +83,13 @@ func (s *Store) Commit(state *lsp.State) (err error) {
 	count := s.count
 	err = s.db.Update(func(tx *bolt.Tx) error {
 		lsps := tx.Bucket(lspBucket)
+		lsps.FillPercent = 0.9 // PLSP-IDs mostly rise
+		// bbolt keeps the values until the commit, so each has its own part of this.
+		buffer := make([]byte, 0, 160*len(state.LSPs))
 		for i := range state.LSPs {
 			key := idKey(state.LSPs[i].ID)
-			value, err := encodeLSP(&state.LSPs[i])
-			if err != nil {
+			value, err := appendLSP(buffer, &state.LSPs[i])
+			if buffer = value[len(value):]; err != nil {
 				return err
 			}
 			if lsps.Get(key) == nil {

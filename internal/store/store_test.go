@@ -34,25 +34,20 @@ func must(t *testing.T, err error) {
 // sample uses every field of format 1.
 func sample() lsp.State {
 	at, ip := time.Date(2030, 1, 2, 3, 4, 5, 6, time.UTC), netip.MustParseAddr
-	policy := pcep.SRPolicy{Color: 10, Endpoint: ip("2001:db8::9"), Preference: 200}
+	wire, _ := pcep.RFC.Marshal(&pcep.PCRpt{Reports: []pcep.Report{{LSP: &pcep.LSP{}, Paths: []pcep.Path{{ERO: pcep.ERO{pcep.SRSubobject{SID: pcep.SIDLabel, Label: 16002}}}}}}})
 	return lsp.State{
 		Origin: lsp.Intact, LastID: 9, Lost: at,
 		PCEs: []lsp.PCERecord{{Name: "a", Seq: 7, Version: 1<<64 - 2, Told: 6, Floor: 2, Unsynced: true, Encoding: "e", Accepts: "a", DownSince: at, Cleanup: new(time.Minute)}},
-		LSPs: []lsp.Record{
-			{ID: 1, Name: "gone", Endpoint: ip("192.0.2.4"), Removed: true, Sightings: []lsp.Sighting{{PCE: "a", Seq: 3, Removed: true}}},
-			{
-				ID: 9, Name: "full", Source: ip("2001:db8::1"), Endpoint: policy.Endpoint, Creator: "a", Group: "g",
-				Holder: "a", Pinned: true, Revoked: true, Uncontrolled: at, Cleanup: new(time.Duration(0)), Digest: 1 << 63,
-				Sightings: []lsp.Sighting{{PCE: "a", Seq: 7, Delegated: true}},
+		LSPs: []lsp.Stored{
+			{Record: lsp.Record{ID: 1, Name: "gone", Endpoint: ip("192.0.2.4"), Removed: true}, Sightings: []lsp.Sighting{{PCE: "a", Seq: 3, Removed: true}}},
+			{Sightings: []lsp.Sighting{{PCE: "a", Seq: 7, Delegated: true}}, Record: lsp.Record{
+				ID: 9, Name: "full", Source: ip("2001:db8::1"), Endpoint: ip("2001:db8::9"), Creator: "a", Group: "g",
+				Holder: "b", Pinned: true, Revoked: true, StandIn: true, Uncontrolled: at, Digest: 1 << 63,
+				Extras: &lsp.Extras{Cleanup: new(time.Duration(0)), Binding: pcep.Binding{Label: 24000}, Tunnel: 3, Ties: "\xff", Learned: string(wire)},
 				Intent: lsp.Intent{
-					By: "a", SetupType: pcep.SetupSR, AdminDown: true, Computed: true, Constraints: 5, Color: 11,
-					Extensions: pcep.Extensions{Associations: []pcep.Association{policy.Association(ip("192.0.2.1"), pcep.CandidatePathID{})}},
-					Paths: []pcep.Path{
-						{ERO: pcep.ERO{pcep.SRSubobject{SID: pcep.SIDLabel, Label: 16002}}, Attributes: pcep.Attributes{Bandwidth: &pcep.Bandwidth{BytesPerSecond: 8}}},
-						{},
-					},
+					By: "c", Wire: string(wire), SetupType: pcep.SetupSR, Prefer: 1, HasPath: true, AdminDown: true, Drop: true, Computed: true, Optimized: true, Constraints: 5,
 				},
-			},
+			}},
 		},
 	}
 }
@@ -167,7 +162,7 @@ func TestErasingIsNoLoss(t *testing.T) {
 func TestDamage(t *testing.T) {
 	dir, want := t.TempDir(), sample()
 	for id := range pcep.PLSPID(100) {
-		want.LSPs = append(want.LSPs, lsp.Record{ID: 10 + id, Name: fmt.Sprint("lsp-", id), Endpoint: want.LSPs[0].Endpoint})
+		want.LSPs = append(want.LSPs, lsp.Stored{Record: lsp.Record{ID: 10 + id, Name: fmt.Sprint("lsp-", id), Endpoint: want.LSPs[0].Endpoint}})
 	}
 	_, _, _ = session(t, dir, want)
 	good, witness := read(t, filepath.Join(dir, fileName)), read(t, filepath.Join(dir, witnessName))

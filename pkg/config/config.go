@@ -33,10 +33,13 @@ type Config struct {
 	Timers         Timers          `json:"timers"`
 	Delegation     Delegation      `json:"delegation"`
 	Limits         Limits          `json:"limits"`
+	SBFD           SBFD            `json:"sbfd"`
 	PCEs           []PCE           `json:"pces" required:"a list with at least one PCE's address"`
 	LSPs           []LSP           `json:"lsps,omitempty"`
 	DisjointGroups []DisjointGroup `json:"disjoint-groups,omitempty"`
 	Steering       []Rule          `json:"steering,omitempty"`
+	OnDemand       []Template      `json:"on-demand,omitempty"`
+	BGP            *BGP            `json:"bgp,omitempty"`
 }
 
 // LogFormat says how the daemon logs.
@@ -57,17 +60,19 @@ type Metrics struct {
 
 // Dataplane says how paths become forwarding.
 type Dataplane struct {
-	Driver      Driver     `json:"driver" default:"kernel" oneof:"kernel dry-run"`
-	MaxSIDDepth uint8      `json:"max-sid-depth" default:"16" min:"1" max:"30"`
-	Protocol    uint8      `json:"protocol" default:"210" min:"199"`
-	Table       uint32     `json:"table" default:"254" min:"1"`
-	Metric      uint32     `json:"metric" default:"5" min:"1"`
-	HostRoute   bool       `json:"host-route" default:"true"`
-	EROLabels   EROLabels  `json:"ero-labels" default:"stack" oneof:"stack first"`
-	FlushOnExit bool       `json:"flush-on-exit"`
-	SRGB        LabelRange `json:"srgb,omitzero"`
-	SRLB        LabelRange `json:"srlb,omitzero"`
-	Segments    []Segment  `json:"segments,omitempty"`
+	Driver        Driver       `json:"driver" default:"kernel" oneof:"kernel dry-run"`
+	MaxSIDDepth   uint8        `json:"max-sid-depth" default:"16" min:"1" max:"30"`
+	Protocol      uint8        `json:"protocol" default:"210" min:"199"`
+	Table         uint32       `json:"table" default:"254" min:"1"`
+	Metric        uint32       `json:"metric" default:"5" min:"1"`
+	HostRoute     bool         `json:"host-route" default:"true"`
+	EROLabels     EROLabels    `json:"ero-labels" default:"stack" oneof:"stack first"`
+	FlushOnExit   bool         `json:"flush-on-exit"`
+	SRGB          LabelRange   `json:"srgb,omitzero"`
+	SRLB          LabelRange   `json:"srlb,omitzero"`
+	BindingLabels LabelRange   `json:"binding-labels,omitzero"`
+	BindingSIDs   netip.Prefix `json:"binding-sids,omitzero"`
+	Segments      []Segment    `json:"segments,omitempty"`
 }
 
 // Driver names a dataplane driver.
@@ -149,6 +154,7 @@ const (
 // Limits bound what PCEs can make pccd do. Rates are per second.
 type Limits struct {
 	InitiatedLSPs   int `json:"initiated-lsps" default:"10000" max:"1000000"`
+	LearnedLSPs     int `json:"learned-lsps" default:"10000" max:"400000"`
 	SessionRate     int `json:"session-rate" default:"50000" min:"1"`
 	SessionBurst    int `json:"session-burst" default:"200000" min:"1"`
 	LSPRate         int `json:"lsp-rate" default:"100" min:"1"`
@@ -195,6 +201,8 @@ type Capabilities struct {
 	Update               bool `json:"update" default:"true"`
 	Initiate             bool `json:"initiate" default:"true"`
 	SegmentRouting       bool `json:"segment-routing" default:"true"`
+	SRv6                 bool `json:"srv6" default:"true"`
+	Multipath            bool `json:"multipath" default:"true"`
 	DBVersion            bool `json:"db-version" default:"true"`
 	IncrementalSync      bool `json:"incremental-sync" default:"true"`
 	TriggeredResync      bool `json:"triggered-resync" default:"true"`
@@ -225,30 +233,39 @@ type Send struct {
 	NAI                bool `json:"nai" default:"true"`
 	SRPInErrors        bool `json:"srp-in-errors" default:"true"`
 	LegacySRCapability bool `json:"legacy-sr-capability" default:"true"`
-	CiscoColor         bool `json:"cisco-color"`
+	CiscoEncodings     bool `json:"cisco-encodings"`
 }
 
 // LSP is an LSP that the operator configures.
 type LSP struct {
-	Name            string         `json:"name"`
-	Endpoint        netip.Addr     `json:"endpoint" required:"the address at which the LSP ends"`
-	Path            []Hop          `json:"path,omitempty" split:"/"`
-	Steer           []netip.Prefix `json:"steer,omitempty"`
-	HostRoute       bool           `json:"host-route"`
-	Preference      uint32         `json:"preference" default:"100"`
-	Color           pcep.Color     `json:"color,omitempty" min:"1"`
-	Shutdown        bool           `json:"shutdown"`
-	Delegate        bool           `json:"delegate" default:"true"`
-	Group           string         `json:"group,omitempty"` // empty only if not delegated: every group sees it
-	PCEs            []string       `json:"pces,omitempty"`
-	OnStateTimeout  StatePolicy    `json:"on-state-timeout" oneof:"revert keep"`
-	RequestPath     bool           `json:"request-path"`
-	Constraints     *Constraints   `json:"constraints,omitempty"`
-	MakeBeforeBreak bool           `json:"make-before-break" default:"true"`
-	DisjointGroup   string         `json:"disjoint-group,omitempty"`
-	ShortestFirst   bool           `json:"shortest-first,omitempty"`
+	Name              string         `json:"name"`
+	Endpoint          netip.Addr     `json:"endpoint" required:"the address at which the LSP ends"`
+	Path              []Hop          `json:"path,omitempty" split:"/"`
+	SegmentLists      []SegmentList  `json:"segment-lists,omitempty"`
+	Setup             Setup          `json:"setup" oneof:"mpls srv6"`
+	Steer             []netip.Prefix `json:"steer,omitempty"`
+	HostRoute         bool           `json:"host-route"`
+	Preference        uint32         `json:"preference" default:"100"`
+	Color             pcep.Color     `json:"color,omitempty" min:"1"`
+	Shutdown          bool           `json:"shutdown"`
+	Delegate          bool           `json:"delegate" default:"true"`
+	Group             string         `json:"group,omitempty"` // empty only if not delegated: every group sees it
+	PCEs              []string       `json:"pces,omitempty"`
+	OnStateTimeout    StatePolicy    `json:"on-state-timeout" oneof:"revert keep"`
+	RequestPath       bool           `json:"request-path"`
+	Constraints       *Constraints   `json:"constraints,omitempty"`
+	MakeBeforeBreak   bool           `json:"make-before-break" default:"true"`
+	DisjointGroup     string         `json:"disjoint-group,omitempty"`
+	ShortestFirst     bool           `json:"shortest-first,omitempty"`
+	BindingSID        BindingSID     `json:"binding-sid,omitzero"`
+	DropUponInvalid   bool           `json:"drop-upon-invalid"`
+	Protects          string         `json:"protects,omitempty"`
+	Revertive         bool           `json:"revertive" default:"true"`
+	SBFD              bool           `json:"sbfd"`
+	SBFDDiscriminator uint32         `json:"sbfd-discriminator,omitempty" min:"1"`
 
-	disjoint *DisjointGroup
+	disjoint    *DisjointGroup
+	protectedBy string
 }
 
 // Constraints are what a PCE is to respect when it computes an LSP's path.
@@ -261,6 +278,7 @@ type Constraints struct {
 	IncludeAll      uint32         `json:"include-all,omitempty"`
 	SetupPriority   uint8          `json:"setup-priority" default:"7" max:"7"`
 	HoldingPriority uint8          `json:"holding-priority" max:"7"`
+	LocalProtection bool           `json:"local-protection"`
 	Include         []netip.Prefix `json:"include,omitempty"`
 	ExcludeNodes    []netip.Prefix `json:"exclude-nodes,omitempty"`
 	ExcludeLinks    []netip.Prefix `json:"exclude-links,omitempty"`
@@ -275,14 +293,18 @@ type Bounds struct {
 	Delay uint32 `json:"delay,omitempty" min:"1"` // microseconds
 }
 
-// Rule steers prefixes into the PCE-initiated LSPs that match all it names.
+// Rule has settings for the LSPs from a PCE or from BGP that match all it names.
 type Rule struct {
-	Name       string         `json:"name,omitempty"`
-	Endpoint   netip.Prefix   `json:"endpoint,omitzero"`
-	Color      pcep.Color     `json:"color,omitempty" min:"1"`
-	Steer      []netip.Prefix `json:"steer,omitempty"`
-	HostRoute  *bool          `json:"host-route,omitempty"`
-	Preference *uint32        `json:"preference,omitempty"`
+	Name              string         `json:"name,omitempty"`
+	Endpoint          netip.Prefix   `json:"endpoint,omitzero"`
+	Color             pcep.Color     `json:"color,omitempty" min:"1"`
+	Steer             []netip.Prefix `json:"steer,omitempty"`
+	HostRoute         *bool          `json:"host-route,omitempty"`
+	Preference        *uint32        `json:"preference,omitempty"`
+	DropUponInvalid   *bool          `json:"drop-upon-invalid,omitempty"`
+	Revertive         *bool          `json:"revertive,omitempty"`
+	SBFD              *bool          `json:"sbfd,omitempty"`
+	SBFDDiscriminator uint32         `json:"sbfd-discriminator,omitempty" min:"1"`
 }
 
 // Load reads a file, and the keys and certificates that it names. The error

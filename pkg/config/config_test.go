@@ -42,7 +42,7 @@ func readReference(t testing.TB) string {
 // uncommented turns on the keys that the reference leaves off so that it can be checked anywhere.
 func uncommented(reference string) string {
 	_, text, _ := strings.Cut(reference, "\n\n")
-	return regexp.MustCompile(`(?m)^( *)# ( *[a-z0-9-]+:( |$))`).ReplaceAllString("\n"+text, "$1$2")
+	return regexp.MustCompile(`(?m)^( *)# ( *(- )?[a-z0-9-]+:( |$))`).ReplaceAllString("\n"+text, "$1$2")
 }
 
 func TestReferenceHasEveryKey(t *testing.T) {
@@ -71,6 +71,7 @@ func TestReferenceShowsTheDefaults(t *testing.T) {
 	got, want := parse(t, readReference(t)), parse(t, smallest)
 	got.IPv6RouterID, got.LSPs, got.Steering, got.DisjointGroups = want.IPv6RouterID, nil, nil, nil
 	got.Dataplane.SRGB, got.Dataplane.SRLB, got.Dataplane.Segments = LabelRange{}, LabelRange{}, nil
+	got.Dataplane.BindingLabels, got.Dataplane.BindingSIDs = LabelRange{}, want.Dataplane.BindingSIDs
 	p := &got.PCEs[0]
 	p.Name, p.SourceAddress, p.Policy.Endpoints = p.Address, want.PCEs[0].SourceAddress, nil
 	if !reflect.DeepEqual(got, want) || want.ControlSocket != DefaultControlSocket {
@@ -110,6 +111,15 @@ func TestMistakes(t *testing.T) {
 		smallest + "timers: &t {<<: *t}":                                              "f:4: aliases expand beyond the limit of 5000000 values",
 		lsp("disjoint-group: x"):                                                      "f:5: lsps[0].disjoint-group: expected a name from disjoint-groups, which is empty",
 		lsp("disjoint-group: pair") + "disjoint-groups: [{name: pairs, id: 1}]":       "f:5: lsps[0].disjoint-group: no disjoint group is named \"pair\"; did you mean \"pairs\"?\nf:6: disjoint-groups[0]: expected at least one of link, node and srlg to be true",
+		lsp("binding-sid: auto"):                                                      "f:5: lsps[0].binding-sid: auto needs dataplane.binding-labels",
+		lsp("binding-sid: 15"):                                                        `f:5: lsps[0].binding-sid: expected auto, a label from 16 to 1048575 or an IPv6 address; found "15"`,
+		lsp("binding-sid: 99, path: [srv6 fc00::1]"):                                  "f:5: lsps[0].binding-sid: expected a label for an MPLS path, and an IPv6 address for an SRv6 one",
+		lsp("binding-sid: 99") + "  - {endpoint: 192.0.2.5, binding-sid: 99}":         "f:6: lsps[1].binding-sid: 99 belongs to to-192.0.2.4, which is not of the same policy",
+		lsp("path: [16], segment-lists: [{path: [17]}]"):                              "f:5: lsps[0].segment-lists: expected this or path, found both",
+		lsp("segment-lists: [{path: [17]}, {path: [srv6 fc00::1]}]"):                  "f:5: lsps[0].segment-lists[1].path: expected an mpls path, like the rest of the LSP",
+		lsp("name: a") + "  - {endpoint: 192.0.2.5, protects: a}":                     "f:6: lsps[1].protects: expected an LSP with the same endpoint and color",
+		lsp("name: a, protects: a"):                                                   "f:5: lsps[0].protects: expected a working LSP, and a protects a",
+		smallest + "on-demand: [{color: 1}]":                                          "f:4: on-demand[0]: expected a bgp section too, to bring the routes",
 		lsp("colour: 5"):                                                              `f:5: lsps[0].colour: unknown key; did you mean "color"?`,
 		lsp("steer: [198.51.100.1/24]"):                                               "f:5: lsps[0].steer[0]: 198.51.100.1/24 has host bits set; did you mean 198.51.100.0/24?",
 		lsp("path: [1048576]"):                                                        `f:5: lsps[0].path[0]: expected a label from 0 to 1048575, found "1048576"`,

@@ -9,10 +9,25 @@ import (
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
-// ERO returns the configured path.
-func (l *LSP) ERO() pcep.ERO {
-	var ero pcep.ERO
-	for _, hop := range l.Path {
+// Paths returns the configured path, which may be empty, or the segment lists.
+func (l *LSP) Paths() []pcep.Path {
+	if len(l.SegmentLists) == 0 {
+		return []pcep.Path{{ERO: eroOf(l.Path)}}
+	}
+	paths := make([]pcep.Path, len(l.SegmentLists))
+	for i, list := range l.SegmentLists {
+		if paths[i].ERO = eroOf(list.Path); len(paths) > 1 {
+			paths[i].Attrib = &pcep.PathAttrib{ID: uint32(i + 1), Weight: list.Weight}
+		}
+	}
+	return paths
+}
+
+// HasPath reports whether any path is configured.
+func (l *LSP) HasPath() bool { return len(l.Path) > 0 || len(l.SegmentLists) > 0 }
+
+func eroOf(hops []Hop) (ero pcep.ERO) {
+	for _, hop := range hops {
 		ero = append(ero, hop.Subobject)
 	}
 	return ero
@@ -29,6 +44,9 @@ func (k *Constraints) Attributes() pcep.Attributes {
 		ObjectFlags: must, ExcludeAny: k.ExcludeAny, IncludeAny: k.IncludeAny, IncludeAll: k.IncludeAll,
 		SetupPriority: k.SetupPriority, HoldingPriority: k.HoldingPriority,
 	}}
+	if k.LocalProtection {
+		a.LSPA.Flags = pcep.LSPALocalProtection
+	}
 	if k.Bandwidth != 0 {
 		a.Bandwidth = &pcep.Bandwidth{ObjectFlags: must, BytesPerSecond: float32(k.Bandwidth) / 8}
 	}

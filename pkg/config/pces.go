@@ -135,6 +135,8 @@ func (p *PCE) validateCapabilities(doc *yamlconf.Document, prefix string) {
 	needs(&c.Update, "update", c.Stateful, "stateful")
 	needs(&c.Initiate, "initiate", c.Update, "stateful and update")
 	needs(&c.SegmentRouting, "segment-routing", rfc, "the rfc dialect")
+	needs(&c.SRv6, "srv6", c.SegmentRouting, "segment-routing")
+	needs(&c.Multipath, "multipath", rfc, "the rfc dialect")
 	needs(&c.DBVersion, "db-version", c.Stateful, "stateful")
 	needs(&c.IncrementalSync, "incremental-sync", c.DBVersion && rfc, "db-version and the rfc dialect")
 	needs(&c.TriggeredResync, "triggered-resync", c.Stateful && rfc, "stateful and the rfc dialect")

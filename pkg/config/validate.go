@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/netip"
 	"path"
-	"slices"
 
 	"github.com/pccd/pccd/internal/yamlconf"
 	"github.com/pccd/pccd/pkg/pcep"
@@ -28,7 +27,12 @@ func (c *Config) validate(doc *yamlconf.Document) {
 		doc.Failf("metrics.listen", "expected an address and a port, such as 127.0.0.1:9189")
 	}
 	c.Dataplane.validate(doc)
+	c.Dataplane.validateBindingRanges(doc)
 	c.Timers.validate(doc)
+	c.SBFD.validate(doc, c.RouterID)
+	if c.BGP != nil {
+		c.BGP.validate(doc, c.RouterID)
+	}
 	if c.validatePCEs(doc); len(c.PCEs) > 0 {
 		c.validateLSPs(doc)
 	}
@@ -133,86 +137,7 @@ func (r Rule) validate(doc *yamlconf.Document, key string) {
 	if _, err := path.Match(r.Name, ""); err != nil {
 		doc.Failf(key+".name", "expected a name or a pattern such as gold-*, found %q", r.Name)
 	}
-	if len(r.Steer) == 0 && r.HostRoute == nil && r.Preference == nil {
-		doc.Failf(key, "expected steer, host-route or preference")
-	}
-}
-
-func (c *Config) validateLSPs(doc *yamlconf.Document) {
-	var names, groups []string
-	for _, p := range c.PCEs {
-		if names = append(names, p.Name); !slices.Contains(groups, p.Group) {
-			groups = append(groups, p.Group)
-		}
-	}
-	homeGroup := slices.MinFunc(c.PCEs, func(a, b PCE) int { return cmp.Compare(a.Priority, b.Priority) }).Group
-	if slices.Contains(groups, "default") {
-		homeGroup = "default"
-	}
-	const most = 500_000 // leaves PLSP-IDs for initiated and removed LSPs
-	if len(c.LSPs) > most {
-		doc.Failf("lsps", "expected at most %d, found %d", most, len(c.LSPs))
-	}
-	seen := map[string]string{}
-	for i := range c.LSPs {
-		l, key := &c.LSPs[i], fmt.Sprintf("lsps[%d]", i)
-		c.validateLSP(doc, key, l)
-		unique(doc, seen, key+".name", l.Name)
-		if l.Group != "" && !slices.Contains(groups, l.Group) {
-			doc.Failf(key+".group", "no PCE is in group %q; %s", l.Group, yamlconf.Suggest(l.Group, groups))
-		}
-		for j, name := range l.PCEs {
-			at, itemKey := slices.Index(names, name), fmt.Sprintf("%s.pces[%d]", key, j)
-			if at < 0 {
-				doc.Failf(itemKey, "no PCE is named %q; %s", name, yamlconf.Suggest(name, names))
-			} else if l.Group = cmp.Or(l.Group, c.PCEs[at].Group); l.Group != c.PCEs[at].Group {
-				doc.Failf(itemKey, "expected a PCE of group %q, as an LSP stays within one group", l.Group)
-			}
-		}
-		if l.Delegate {
-			l.Group = cmp.Or(l.Group, homeGroup)
-		}
-	}
-}
-
-func (c *Config) validateLSP(doc *yamlconf.Document, key string, l *LSP) {
-	l.Name = cmp.Or(l.Name, "to-"+l.Endpoint.String())
-	checkName(doc, key+".name", l.Name)
-	checkUnicast(doc, key+".endpoint", l.Endpoint)
-	l.OnStateTimeout = cmp.Or(l.OnStateTimeout, c.Delegation.OnStateTimeout)
-	if !doc.Has(key + ".host-route") {
-		l.HostRoute = c.Dataplane.HostRoute
-	}
-	if !doc.Has(key + ".request-path") {
-		l.RequestPath = len(l.Path) == 0
-	}
-	if err := l.ERO().Check(c.Dataplane.MaxSIDDepth); err != nil {
-		doc.Failf(key+".path", "%s", err.Detail)
-	}
-	for j, hop := range l.Path {
-		if s, ok := hop.Subobject.(pcep.SRSubobject); ok && s.SID == pcep.SIDIndex {
-			c.Dataplane.checkIndex(doc, fmt.Sprintf("%s.path[%d]", key, j), s)
-		}
-	}
-	if k := l.Constraints; k != nil {
-		const most = 100 // keeps a report far below PCEP's 64 KiB
-		if max(len(k.Include), len(k.ExcludeNodes)+len(k.ExcludeLinks)+len(k.ExcludeSRLGs)) > most {
-			doc.Failf(key+".constraints", "expected at most %d hops to include and %d to exclude", most, most)
-		}
-		if k.HoldingPriority > k.SetupPriority {
-			doc.Failf(key+".constraints.holding-priority", "expected at most the setup-priority of %d, or the LSP could preempt its like", k.SetupPriority)
-		}
-	}
-}
-
-func (d *Dataplane) checkIndex(doc *yamlconf.Document, key string, s pcep.SRSubobject) {
-	block, name := d.SRGB, "srgb"
-	if s.NAI.IsAdjacency() {
-		block, name = d.SRLB, "srlb"
-	}
-	if block.Last == 0 {
-		doc.Failf(key, "an index needs dataplane.%s", name)
-	} else if size := uint32(block.Last - block.First); s.Index > size {
-		doc.Failf(key, "expected an index within dataplane.%s, up to %d; found %d", name, size, s.Index)
+	if len(r.Steer) == 0 && r.HostRoute == nil && r.Preference == nil && cmp.Or(r.DropUponInvalid, r.Revertive, r.SBFD) == nil && r.SBFDDiscriminator == 0 {
+		doc.Failf(key, "expected a setting for what it matches, such as steer")
 	}
 }

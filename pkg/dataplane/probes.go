@@ -141,3 +141,13 @@ func (d *Dataplane) collectProbes() {
 	}
 	t.idle = nil
 }
+
+// Probes returns those that an LSP depends on.
+func (d *Dataplane) Probes(id ID) (list []Probe) {
+	if e := d.entries[id]; e != nil && e.more != nil {
+		for _, p := range e.more.probes {
+			list = append(list, p.Probe)
+		}
+	}
+	return list
+}

@@ -1,7 +1,6 @@
 package lsp
 
 import (
-	"reflect"
 	"slices"
 
 	"github.com/pccd/pccd/pkg/pcep"
@@ -22,34 +21,6 @@ func sameGroup(a, b pcep.Association) bool {
 // understands reports whether p may be sent an association that it did not make itself.
 func (p *pce) understands(a pcep.Association) bool {
 	return p.cfg.Send.Associations && slices.Contains(p.session.Peer.AssociationTypes, a.Type)
-}
-
-// regroup notes the groups that l has left. An LSP stays in a group until a
-// report says otherwise (RFC 8697 section 6.1), and saying so twice is an
-// error, so a PCE that cannot be told now gets a full synchronization.
-func (db *DB) regroup(l *lsp) {
-	wanted := l.configuredGroups()
-	for _, old := range l.Groups {
-		if slices.ContainsFunc(wanted, func(a pcep.Association) bool { return sameGroup(a, old) }) {
-			continue
-		}
-		old.Remove = true
-		for _, p := range db.pces {
-			switch {
-			case !p.shows(l):
-			case p.session == nil || p.session.phase != SyncDone:
-				if p.Unsynced, p.dirty = true, true; p.session != nil {
-					p.distrust()
-				}
-			case p.understands(old):
-				p.session.leaving[l.ID] = append(p.session.leaving[l.ID], old)
-			}
-		}
-	}
-	if !reflect.DeepEqual(l.Groups, wanted) {
-		l.Groups = wanted
-		db.changed(l)
-	}
 }
 
 // checkDisjoint holds what a PCE says of l's group to the configuration
@@ -84,7 +55,7 @@ func (l *lsp) disjointness() *pcep.DisjointGroup {
 	if l.cfg != nil {
 		ours = l.cfg.Disjoint()
 	}
-	for _, a := range l.Extensions.Associations {
+	for _, a := range l.intent().Extensions.Associations {
 		switch theirs, err := a.DisjointGroup(); {
 		case err != nil:
 		case l.cfg == nil:

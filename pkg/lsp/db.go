@@ -27,8 +27,8 @@ import (
 
 // DB is the database. PCEs are known by their configured names.
 type DB struct {
-	cfg          *config.Config
-	now, started time.Time
+	cfg                *config.Config
+	born, now, started time.Time
 
 	pces      []*pce // best first
 	lsps      lspSet
@@ -42,6 +42,15 @@ type DB struct {
 	epoch     int // counts the occasions to retry path requests
 
 	toReview, toProgram, toPublish worklist
+
+	policies         map[policyKey]*policy
+	policyByID       map[pcep.PLSPID]*policy
+	lastPolicy       pcep.PLSPID
+	toSelect         []*policy
+	protectionGroups map[groupKey][]*lsp
+	unbound          map[*lsp]string // why a configured binding SID is not to be had
+	bindings
+	learning
 
 	storage
 	notices []Notice
@@ -85,9 +94,11 @@ func (w *worklist) take() []*lsp {
 // must come from package config and not be changed.
 func New(now time.Time, cfg *config.Config, stored State) *DB {
 	db := &DB{
-		cfg: cfg, now: now, started: now,
+		cfg: cfg, born: now, now: now, started: now,
 		lsps: lspSet{}, byName: map[string]*lsp{}, unheld: lspSet{},
 		toReview: worklist{bit: 1}, toProgram: worklist{bit: 2}, toPublish: worklist{bit: 4},
+		policies: map[policyKey]*policy{}, policyByID: map[pcep.PLSPID]*policy{}, protectionGroups: map[groupKey][]*lsp{},
+		unbound: map[*lsp]string{}, bindings: bindings{bound: map[pcep.Binding][]*lsp{}, reserved: map[*lsp][]pcep.Binding{}}, learning: learning{learned: lspSet{}, stale: lspSet{}},
 		storage: storage{dirty: map[pcep.PLSPID]struct{}{}},
 	}
 	db.restore(stored)
@@ -109,7 +120,10 @@ func (db *DB) Notices() []Notice {
 }
 
 func (db *DB) infof(p *pce, l *lsp, format string, args ...any) {
-	n := Notice{Text: fmt.Sprintf(format, args...)}
+	n := Notice{Text: format}
+	if len(args) > 0 {
+		n.Text = fmt.Sprintf(format, args...)
+	}
 	if p != nil {
 		n.PCE = p.Name
 	}

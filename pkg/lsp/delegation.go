@@ -53,17 +53,21 @@ func (db *DB) review(l *lsp) {
 		return
 	}
 	db.seekPath(l)
-	if db.due(l.notBefore) {
-		l.notBefore = zeroTime
+	if db.due(db.time(l.notBefore)) {
+		l.notBefore = 0
 		db.toProgram.add(l)
 	}
 	db.schedule(l)
 }
 
-// ranking returns the PCEs that l may use, best first.
+// ranking returns the PCEs that l may use, best first. The list must not be modified.
 func (db *DB) ranking(l *lsp) []*pce {
 	if l.cfg == nil || len(l.cfg.PCEs) == 0 {
-		return slices.DeleteFunc(slices.Clone(db.pces), func(p *pce) bool { return !p.inScope(l) || !p.allows(l.Endpoint) })
+		barred := func(p *pce) bool { return !p.inScope(l) || !p.allows(l.Endpoint) }
+		if !slices.ContainsFunc(db.pces, barred) {
+			return db.pces
+		}
+		return slices.DeleteFunc(slices.Clone(db.pces), barred)
 	}
 	var list []*pce
 	for _, name := range l.cfg.PCEs {
@@ -99,6 +103,8 @@ func (db *DB) unfit(p *pce, l *lsp) string {
 		return "has no update capability"
 	case l.isInitiated() && !s.Flags().Has(pcep.FlagInitiate):
 		return "has no initiate capability"
+	case l.cfg != nil && l.cfg.Setup == config.SetupSRv6 && !s.SRv6():
+		return "has no SRv6 capability"
 	case s.phase == SyncWaiting:
 		return "has not triggered the synchronization"
 	case s.overloaded:
@@ -178,7 +184,7 @@ func (db *DB) assign(l *lsp, p *pce, how string) {
 	db.cancelRequest(l) // RFC 8231 section 5.8.3
 	l.pending = slices.DeleteFunc(l.pending, func(c change) bool { return c.answer == nil })
 	db.setHolder(l, p.Name)
-	l.delegatedAt = db.now
+	l.delegatedAt = db.instant(db.now)
 	db.infof(p, l, "%s", how)
 }
 
@@ -197,10 +203,13 @@ func (db *DB) withdraw(l *lsp, why string) {
 }
 
 func (db *DB) startTimer(l *lsp, since time.Time) {
-	if l.Uncontrolled.IsZero() || since.Sub(l.delegatedAt) > acceptanceTime {
-		if l.Uncontrolled, l.Cleanup = since, nil; db.pce(l.Holder) != nil {
-			l.Cleanup = db.pce(l.Holder).Cleanup
+	if l.Uncontrolled.IsZero() || since.Sub(db.time(l.delegatedAt)) > acceptanceTime {
+		var cleanup *time.Duration
+		if p := db.pce(l.Holder); p != nil {
+			cleanup = p.Cleanup
 		}
+		l.Uncontrolled = since
+		l.setCleanup(cleanup)
 	}
 }
 
@@ -227,7 +236,8 @@ func (db *DB) dropQueued(l *lsp) {
 // confirmed notes that the holder has acted on l, which stops its timer for good.
 func (db *DB) confirmed(p *pce, l *lsp) {
 	if p.session.acted = true; !l.Uncontrolled.IsZero() {
-		l.Uncontrolled, l.Cleanup = zeroTime, nil
+		l.Uncontrolled = zeroTime
+		l.setCleanup(nil)
 		db.dirty[l.ID] = struct{}{}
 	}
 }

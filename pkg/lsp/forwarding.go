@@ -5,38 +5,66 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
-// Forwarding is what the dataplane should hold for one LSP.
+// Forwarding is what the dataplane should hold for one LSP or, from
+// [FirstPolicyID] on, for one policy.
 type Forwarding struct {
 	ID     pcep.PLSPID
 	Remove bool
 	// Try means that if there are paths and none can be installed, the
 	// dataplane must keep what it had and answer with a Refusal.
 	Try      bool
-	Paths    []pcep.ERO // the first that works is to be used
+	Paths    []Path // the first that works is to be used
+	Prefer   int    // but this one before the others
+	Standby  bool   // the next is to be installed too
+	Bindings []pcep.Binding
+	Probe    *Probe     // if its segment lists are to be watched
+	Policy   *Selection // for a policy, in place of Paths
 	Prefixes []netip.Prefix
 	// Preference ranks LSPs that want the same prefix; among equals the
 	// lowest ID wins.
 	Preference uint64
 }
 
-// Outcome is what the dataplane holds for one LSP.
+// Selection is the LSPs of a policy, of which the first that is up is to be used.
+type Selection struct {
+	Candidates []pcep.PLSPID
+	Drop       bool           // if none is, the prefixes are to be dropped
+	Spare      []netip.Prefix // except these
+}
+
+// Probe names an S-BFD reflector.
+type Probe struct {
+	Target        netip.Addr
+	Discriminator uint32
+}
+
+// ListOutcome is the state of one segment list.
+type ListOutcome struct {
+	Up   bool
+	SIDs []pcep.Label
+}
+
+// Outcome is what the dataplane holds for one LSP or policy.
 type Outcome struct {
 	ID      pcep.PLSPID
 	Refusal *pcep.Error // if set, the rest is ignored
 	Up      bool
-	Reason  string       // why it is down
-	Path    int          // the one in use
-	SIDs    []pcep.Label // that path as labels
+	Reason  string         // why it is down
+	Path    int            // the one in use
+	SIDs    []pcep.Label   // that path as labels
+	Lists   []ListOutcome  // if that path has several
+	Unbound []pcep.Binding // those that could not be installed
+
+	Active   pcep.PLSPID // the LSP that a policy uses
+	Dropping bool
 }
 
 // change is an intent that waits for the dataplane's word.
 type change struct {
-	intent     Intent
+	intent     intent
 	answer     *answer // nil for a path reply or a revert
 	member     *member // set for a step of a reoptimization
 	why        string  // for a revert
@@ -47,12 +75,17 @@ type change struct {
 
 func (db *DB) propose(l *lsp, c change) {
 	l.pending = append(l.pending, c)
+	if db.reserve(l, c.intent.Bindings); l.provisional {
+		// At once, so that the requests that follow are checked against it.
+		db.enlist(l, db.roleOf(l, c.intent, db.settingsOf(l, c.intent)))
+	}
 	db.toProgram.add(l)
 }
 
 // Forwarding returns the next changes for the dataplane. Installed must be
 // given an Outcome for each before Forwarding is called again.
 func (db *DB) Forwarding() []Forwarding {
+	db.meetDemand()
 	db.runReviews()
 	var list []Forwarding
 	for _, l := range db.toProgram.take() {
@@ -64,7 +97,9 @@ func (db *DB) Forwarding() []Forwarding {
 			list = append(list, Forwarding{ID: l.ID, Remove: true})
 		case l.reprogram:
 			// First, so that a refused change has this to fall back on.
-			f := db.forwarding(l, l.Intent)
+			intent := l.intent()
+			db.takeRole(l, intent)
+			f := db.forwarding(l, intent)
 			if l.reprogram = false; l.tornDown {
 				f.Paths = nil
 			}
@@ -76,13 +111,32 @@ func (db *DB) Forwarding() []Forwarding {
 			list = append(list, f)
 		}
 	}
+	for _, p := range db.toSelect {
+		list = append(list, db.selection(p))
+	}
+	db.toSelect = nil
 	return list
+}
+
+// takeRole brings l's policy and binding SID in line with its intent and the configuration.
+func (db *DB) takeRole(l *lsp, intent intent) {
+	r := db.roleOf(l, intent, db.settingsOf(l, intent))
+	db.enlist(l, r)
+	db.bind(l, r.key)
+}
+
+// effective is the intent that l has or, if it is new, is about to have.
+func (l *lsp) effective() intent {
+	if l.provisional {
+		return l.latest()
+	}
+	return l.intent()
 }
 
 // nextTrial returns the last intent that can be tried yet. Those before it do
 // not matter, as each update is complete (RFC 8231 section 6.2).
-func (l *lsp) nextTrial() Intent {
-	for l.trying = 1; l.trying < len(l.pending) && !l.pending[l.trying].samePath; {
+func (l *lsp) nextTrial() intent {
+	for l.trying = 1; int(l.trying) < len(l.pending) && !l.pending[l.trying].samePath; {
 		l.trying++
 	}
 	c := &l.pending[l.trying-1]
@@ -90,17 +144,18 @@ func (l *lsp) nextTrial() Intent {
 		return c.intent
 	}
 	asked := c.intent.Paths
-	c.intent.Paths, c.intent.SetupType = slices.Clone(l.paths(l.Intent)), l.SetupType
+	c.intent.Paths, c.intent.SetupType = slices.Clone(l.paths(l.intent())), l.SetupType
 	if paths := c.intent.Paths; len(paths) > 0 {
 		if len(asked) > 0 {
 			paths[0].Attributes = asked[0].Attributes
 		}
-		if paths[0].ERO.IsSR() {
-			c.intent.SetupType = pcep.SetupSR
-		}
+		c.intent.SetupType = setupTypeOf(paths[0].ERO, c.intent.SetupType)
 	}
+	c.intent.seal() // both parts have been found small enough
 	return c.intent
 }
+
+func (db *DB) tokenTime() instant { return instant(time.Second) / instant(db.cfg.Limits.LSPRate) }
 
 // withinRate reports whether l has a token, or has it woken when there is one.
 func (db *DB) withinRate(l *lsp) bool {
@@ -109,45 +164,33 @@ func (db *DB) withinRate(l *lsp) bool {
 	if first := l.pending[0].answer; l.provisional || l.member != nil || first != nil && first.pce.Name != l.Holder {
 		return true
 	}
-	if l.limiter == nil || l.limiter.Limit() != rate.Limit(limits.LSPRate) || l.limiter.Burst() != limits.LSPBurst {
-		l.limiter = rate.NewLimiter(rate.Limit(limits.LSPRate), limits.LSPBurst)
-	}
-	if l.notBefore = zeroTime; l.limiter.TokensAt(db.now) >= 1 {
+	// The generic cell rate algorithm: a token bucket in one number.
+	if l.notBefore = l.paidUntil - instant(limits.LSPBurst-1)*db.tokenTime(); l.notBefore <= db.instant(db.now) {
+		l.notBefore = 0
 		return true
 	}
-	wait := (1 - l.limiter.TokensAt(db.now)) / float64(limits.LSPRate)
-	l.notBefore = db.now.Add(time.Duration(wait*float64(time.Second)) + time.Microsecond)
 	db.schedule(l)
 	return false
 }
 
-func (db *DB) forwarding(l *lsp, intent Intent) Forwarding {
-	policy, hostRoute := l.policy(intent), db.cfg.Dataplane.HostRoute
-	f := Forwarding{ID: l.ID}
-	if l.cfg != nil {
-		hostRoute, f.Prefixes, f.Preference = l.cfg.HostRoute, append(f.Prefixes, l.cfg.Steer...), 1 // wins a tie
+// forwarding leaves the prefixes to l's policy, if it is in one. A trial does
+// not change that: the move follows once the trial has succeeded.
+func (db *DB) forwarding(l *lsp, intent intent) Forwarding {
+	local := db.settingsOf(l, intent)
+	f := Forwarding{ID: l.ID, Preference: local.rank(l), Prefer: int(intent.Prefer)}
+	if l.candidacy == nil {
+		f.Prefixes = local.prefixes(l)
 	}
-	// Every rule that matches adds its prefixes; of the rest, the first word counts.
-	for i := len(db.cfg.Steering) - 1; i >= 0 && l.cfg == nil; i-- {
-		if rule := db.cfg.Steering[i]; rule.Matches(l.Name, l.Endpoint, policy.Color) {
-			if f.Prefixes = append(f.Prefixes, rule.Steer...); rule.HostRoute != nil {
-				hostRoute = *rule.HostRoute
-			}
-			if rule.Preference != nil {
-				policy.Preference = *rule.Preference
-			}
-		}
+	for _, t := range l.bindingsOf(intent) {
+		f.Bindings = append(f.Bindings, t.Binding)
 	}
-	if hostRoute && l.Endpoint.IsGlobalUnicast() {
-		f.Prefixes = append(f.Prefixes, netip.PrefixFrom(l.Endpoint, l.Endpoint.BitLen()))
+	if local.sbfd && local.discriminator != 0 {
+		f.Probe = &Probe{l.Endpoint, local.discriminator}
 	}
-	slices.SortFunc(f.Prefixes, netip.Prefix.Compare)
-	f.Prefixes, f.Preference = slices.Compact(f.Prefixes), f.Preference|uint64(policy.Preference)<<1
 	if !l.shutdown() && !intent.AdminDown {
-		for _, path := range l.paths(intent) {
-			f.Paths = append(f.Paths, path.ERO)
-		}
+		f.Paths = alternatives(l.paths(intent))
 	}
+	f.Standby = len(f.Paths) > 1
 	return f
 }
 
@@ -159,21 +202,34 @@ func (db *DB) Installed(outcomes []Outcome) {
 		if l == nil || l.Removed {
 			continue
 		}
-		if l.trying > 0 {
+		tried, created := l.trying > 0, l.provisional
+		if tried {
 			if o.Refusal != nil {
 				db.changeRefused(l, o.Refusal)
 				continue
 			}
 			db.changeMade(l)
 		}
-		was := l.installed
-		if l.installed = o; !o.Up && !l.tornDown && (was.Up || l.hasPath() && was.Reason != o.Reason) {
+		was, paths := l.installed, l.paths(l.intent())
+		switch l.installed = installedOf(o, paths); {
+		case !o.Up && !l.tornDown && (was.Up || l.hasPath() && was.outcome().Reason != o.Reason):
 			db.warnf(nil, l, "down: %s", db.downReason(l))
-		} else if o.Up && !was.Up {
-			db.infof(nil, l, "up on %v", l.paths(l.Intent)[o.Path].ERO)
+		case o.Up && !was.Up && !created:
+			db.infof(nil, l, "up on %v", paths[l.installed.inUse(paths)].ERO)
+		case o.Up && was.Up && !tried && l.installed.Path != was.Path:
+			db.pathSwitched(l)
+		}
+		if !o.Up {
+			db.standIn(l, false)
 		}
 		db.toPublish.add(l)
 		db.toReview.add(l)
+	}
+	// After the LSPs, as a policy's news is told in terms of theirs.
+	for _, o := range outcomes {
+		if p := db.policyByID[o.ID]; p != nil {
+			db.selected(p, o)
+		}
 	}
 }
 
@@ -181,7 +237,7 @@ func (db *DB) Installed(outcomes []Outcome) {
 // had the two come further apart.
 func (db *DB) changeRefused(l *lsp, err *pcep.Error) {
 	c := l.pending[l.trying-1]
-	l.pending, l.trying = slices.Delete(l.pending, l.trying-1, l.trying), 0
+	l.pending, l.trying = slices.Delete(l.pending, int(l.trying-1), int(l.trying)), 0
 	switch {
 	case c.answer != nil:
 		db.failAll([]change{c}, err)
@@ -196,6 +252,7 @@ func (db *DB) changeRefused(l *lsp, err *pcep.Error) {
 		db.remove(l)
 	}
 	db.toProgram.add(l)
+	db.toPublish.add(l)
 }
 
 func (db *DB) changeMade(l *lsp) {
@@ -205,20 +262,25 @@ func (db *DB) changeMade(l *lsp) {
 		overtaken.answer.settle(superseded)
 	}
 	c.answer.settle(successful)
-	l.Intent, l.pending, l.trying, l.provisional = c.intent, l.pending[l.trying:], 0, false
+	l.setIntent(c.intent)
+	l.pending, l.trying, l.provisional = l.pending[l.trying:], 0, false
 	if len(l.pending) > 0 {
 		db.toProgram.add(l)
 	} else {
 		l.pending = nil
 	}
-	if l.limiter != nil {
-		l.limiter.AllowN(db.now, 1) // refusals cost no token, or answers would wait behind them
+	if !created { // refusals cost no token, or answers would wait behind them
+		l.paidUntil = max(l.paidUntil, db.instant(db.now)) + db.tokenTime()
 	}
-	l.lastRefusal, l.revertAfter, l.tornDown = "", zeroTime, false
+	if r := db.roleOf(l, c.intent, db.settingsOf(l, c.intent)); l.candidacy == nil && r != (role{}) || l.candidacy != nil && r != l.candidacy.role {
+		l.reprogram = true
+		db.toProgram.add(l)
+	}
+	l.lastRefusal, l.revertAfter, l.tornDown = "", 0, false
 	db.changed(l)
 	switch {
 	case created:
-		db.infof(c.answer.pce, l, "created by the PCE")
+		db.infof(c.answer.pce, l, "created by the PCE: %v", l.firstERO())
 	case c.answer != nil:
 		db.infof(c.answer.pce, l, "updated by the PCE: %v", l.firstERO())
 	case c.member != nil && db.run.undoing:
@@ -234,7 +296,7 @@ func (db *DB) changeMade(l *lsp) {
 		return
 	}
 	db.undo = append(db.undo, func() {
-		if l.Intent, l.reprogram, l.provisional = before, true, created; created && !l.Removed {
+		if l.Intent, l.decoded, l.reprogram, l.provisional = before, nil, true, created; created && !l.Removed {
 			db.remove(l)
 		}
 		db.toProgram.add(l)
@@ -242,8 +304,13 @@ func (db *DB) changeMade(l *lsp) {
 	})
 }
 
+func (l *lsp) eroInUse() pcep.ERO {
+	paths := l.paths(l.intent())
+	return paths[l.installed.inUse(paths)].ERO
+}
+
 func (l *lsp) firstERO() pcep.ERO {
-	if paths := l.paths(l.Intent); len(paths) > 0 {
+	if paths := l.paths(l.intent()); len(paths) > 0 {
 		return paths[0].ERO
 	}
 	return nil

@@ -1,70 +1,104 @@
 package lsp
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
-
-	"golang.org/x/time/rate"
 
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
+// lsp is held for each of up to a million LSPs, so what few have is behind a pointer.
 type lsp struct {
 	Record
-	cfg *config.LSP // nil if PCE-initiated
+	cfg     *config.LSP // nil if PCE-initiated
+	decoded *body       // of its Intent, during the batch that set that
 
-	provisional bool     // PCE-initiated, and not yet accepted by the dataplane
 	pending     []change // asked for and not yet tried, oldest first
-	trying      int      // how many of pending the dataplane is trying
-	reprogram   bool     // the dataplane lacks the current intent
-	limiter     *rate.Limiter
-	notBefore   time.Time // pending waits for the rate limit
-	revertAfter time.Time // the configured path was unusable when last tried
-	installed   Outcome
+	paidUntil   instant  // for the rate limit
+	notBefore   instant  // pending waits for that
+	revertAfter instant  // the configured path was unusable when last tried
+	installed   installed
 	lastRefusal string
 
-	delegatedAt time.Time
-	hurry       bool // the operator wants the best PCE now
-	request     pathRequest
-	member      *member // of the reoptimization that is running
-	tornDown    bool    // by that
+	delegatedAt instant
+	request     *pathRequest // nil unless it is seeking a path
+	member      *member      // of the reoptimization that is running
+	candidacy   *candidacy   // nil unless it is in a policy
 
-	report    *report // as last published
+	report    wire // as last published
 	sightings []*sighting
 
-	standing standing
-	queued   uint8
-	wake     time.Time
-	slot     int // in DB.timers, plus one
+	wake   instant
+	slot   int32 // in DB.timers, plus one
+	trying int32 // how many of pending the dataplane is trying
+
+	provisional bool // PCE-initiated, and not yet accepted by the dataplane
+	reprogram   bool // the dataplane lacks the current intent
+	hurry       bool // the operator wants the best PCE now
+	tornDown    bool // by a reoptimization
+	standing    standing
+	queued      uint8
 }
+
+// installed is what an LSP keeps of its last Outcome.
+type installed struct {
+	Up   bool
+	Path uint8
+	more *Outcome // nil if it is up on the very labels of one list
+}
+
+func installedOf(o Outcome, paths []pcep.Path) installed {
+	i := installed{Up: o.Up, Path: uint8(o.Path)}
+	if !o.Up || o.Lists != nil || o.Unbound != nil || !isLabels(paths[i.inUse(paths)].ERO, o.SIDs) {
+		i.more = new(o)
+	}
+	return i
+}
+
+func isLabels(ero pcep.ERO, labels []pcep.Label) bool {
+	return slices.EqualFunc(ero, labels, func(s pcep.Subobject, label pcep.Label) bool {
+		sr, _ := s.(pcep.SRSubobject)
+		return sr.SID == pcep.SIDLabel && sr.Label == label
+	})
+}
+
+var nothingMore Outcome
+
+// outcome must not be modified.
+func (i installed) outcome() *Outcome { return cmp.Or(i.more, &nothingMore) }
+
+var noExtras Extras
+
+// extras must not be modified.
+func (l *lsp) extras() *Extras { return cmp.Or(l.Extras, &noExtras) }
+
+// amend changes a copy, as a State may share the old.
+func (l *lsp) amend(change func(*Extras)) {
+	x := *l.extras()
+	if change(&x); x == noExtras {
+		l.Extras = nil
+	} else if x != *l.extras() {
+		l.Extras = new(x)
+	}
+}
+
+func (l *lsp) setCleanup(timeout *time.Duration) {
+	if timeout != l.extras().Cleanup {
+		l.amend(func(x *Extras) { x.Cleanup = timeout })
+	}
+}
+
+func (l *lsp) isLearned() bool { return l.extras().Learned != "" }
 
 func (l *lsp) isInitiated() bool { return l.Creator != "" }
 
 func (l *lsp) shutdown() bool { return l.cfg != nil && l.cfg.Shutdown }
 
 // isDown is false until the dataplane has been asked.
-func (l *lsp) isDown() bool { return !l.installed.Up && l.installed.Reason != "" }
-
-// paths returns the paths that intent gives l.
-func (l *lsp) paths(intent Intent) []pcep.Path {
-	if intent.By == "" && l.cfg != nil {
-		return []pcep.Path{{ERO: l.cfg.ERO()}}
-	}
-	return intent.Paths
-}
-
-func (l *lsp) hasPath() bool {
-	return slices.ContainsFunc(l.paths(l.Intent), func(p pcep.Path) bool { return len(p.ERO) > 0 })
-}
-
-func (l *lsp) policy(intent Intent) pcep.SRPolicy {
-	if l.cfg != nil {
-		return pcep.SRPolicy{Color: l.cfg.Color, Endpoint: l.Endpoint, Preference: l.cfg.Preference}
-	}
-	return intent.Extensions.SRPolicy(intent.Color)
-}
+func (l *lsp) isDown() bool { return !l.installed.Up && l.installed.more != nil }
 
 // source is the head-end's address in the endpoint's family.
 func (db *DB) source(l *lsp) netip.Addr {
@@ -101,6 +135,10 @@ func (db *DB) insert(l *lsp) {
 	if l.isInitiated() {
 		db.initiated++
 	}
+	if l.isLearned() {
+		db.learned[l.ID] = l
+	}
+	db.reserve(l, l.bindingsOf(l.intent()))
 	db.holdings(l)[l.ID] = l
 	db.toProgram.add(l)
 	db.toReview.add(l)
@@ -123,6 +161,10 @@ func (db *DB) remove(l *lsp) {
 	db.cancelRequest(l)
 	delete(db.holdings(l), l.ID)
 	delete(db.byName, l.Name)
+	delete(db.learned, l.ID)
+	delete(db.stale, l.ID)
+	delete(db.unbound, l)
+	db.enlist(l, role{})
 	for _, p := range db.pces {
 		if p.session != nil {
 			delete(p.session.refused, l.ID)
@@ -131,8 +173,8 @@ func (db *DB) remove(l *lsp) {
 	if l.isInitiated() {
 		db.initiated--
 	}
-	l.Removed, l.pending, l.installed = true, nil, Outcome{}
-	db.timers.set(l, time.Time{})
+	l.Removed, l.pending, l.installed = true, nil, installed{}
+	db.timers.set(l, 0)
 	db.toProgram.add(l)
 	db.changed(l)
 }

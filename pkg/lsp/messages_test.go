@@ -25,6 +25,13 @@ func (r *router) paths(o options) (paths []pcep.Path) {
 			}
 			path.ERO = append(path.ERO, s)
 		}
+		if o.has("weights") {
+			weight := strings.Split(o["weights"], ",")[len(paths)]
+			path.Attrib = &pcep.PathAttrib{ID: uint32(len(paths) + 1), Weight: uint32(options{"": weight}.number("")), Backup: weight == "backup"}
+		}
+		if o.has("L") {
+			path.LSPA = &pcep.LSPA{Flags: pcep.LSPALocalProtection}
+		}
 		if o.has("bandwidth") {
 			path.Bandwidth = &pcep.Bandwidth{BytesPerSecond: float32(o.number("bandwidth"))}
 		}
@@ -48,12 +55,30 @@ func (r *router) request(o options) []pcep.LSPRequest {
 	}
 	if o.has("color") {
 		policy := pcep.SRPolicy{Color: pcep.Color(o.number("color")), Endpoint: netip.MustParseAddr("192.0.2.9"), Preference: 100}
-		q.Associations = []pcep.Association{policy.Association(netip.MustParseAddr("192.0.2.1"), pcep.CandidatePathID{})}
+		if o.has("preference") {
+			policy.Preference = uint32(o.number("preference"))
+		}
+		id := pcep.CandidatePathID{Origin: pcep.OriginPCEP, Originator: policy.Endpoint, Discriminator: uint32(o.number("discriminator"))}
+		q.Associations = []pcep.Association{policy.Association(netip.MustParseAddr("192.0.2.1"), id)}
 	}
 	if o.has("association") {
 		q.Associations = []pcep.Association{{Type: pcep.AssociationType(o.number("association"))}}
 	}
 	q.Associations = append(q.Associations, disjoint(o)...)
+	if o.has("protection") {
+		g := pcep.ProtectionGroup{Type: pcep.ProtectionType(o.number("protection")), Protecting: o.has("P")}
+		g.ID, g.Source = 5, netip.MustParseAddr("192.0.2.101")
+		q.Associations = append(q.Associations, g.Association())
+	}
+	for key, like := range []pcep.BindingTLV{{Remove: true}, {}, {Form: pcep.BindingCisco}} {
+		if text, ok := o[[]string{"unbind", "bind", "cisco"}[key]]; ok {
+			_ = like.UnmarshalText([]byte(text))
+			q.LSP.Bindings = append(q.LSP.Bindings, like)
+		}
+	}
+	if o.has("drop") {
+		q.LSP.Invalidation = &pcep.Invalidation{Drop: true}
+	}
 	for speaker := range strings.FieldsFuncSeq(o["via"], func(c rune) bool { return c == ',' }) {
 		q.LSP.AppendPathVector(pcep.DefaultPathVectorType, speaker)
 	}
@@ -148,7 +173,10 @@ func (w *words) attributes(a pcep.Attributes) {
 
 func (w *words) groups(associations []pcep.Association) {
 	for _, a := range associations {
-		if g, err := a.DisjointGroup(); err == nil {
+		if g, err := a.ProtectionGroup(); err == nil {
+			w.add(true, "%s=%d", map[bool]string{false: "working", true: "protection"}[g.Protecting], g.ID)
+			w.add(a.Remove, "(left)")
+		} else if g, err := a.DisjointGroup(); err == nil {
 			w.add(!a.Remove, "group=%d%v", g.ID, g.Configuration.Names())
 			w.add(a.Remove, "leaves=%d", g.ID)
 			w.add(g.Status != nil, "STATUS")
@@ -236,12 +264,22 @@ func describeReport(r pcep.Report) string {
 		w.add(r.SRP != nil && r.SRP.SetupType == pcep.SetupRSVP, "pst=0")
 		for _, p := range r.Paths {
 			w.add(true, "%v", p.ERO)
+			if p.Attrib != nil {
+				w.add(true, "x%d", p.Attrib.Weight)
+			}
 			w.add(p.RRO != nil && len(r.Paths) > 1, "in-use")
-			w.add(p.RRO == nil && len(r.Paths) == 1 && l.Operational == pcep.OperUp, "NO-RRO")
+			w.add(p.RRO == nil && len(r.Paths) == 1 && l.Operational == pcep.OperUp && l.Invalidation == nil && len(p.ERO) > 0, "NO-RRO")
 			w.attributes(p.Attributes)
 		}
 		w.add(r.SRPolicy(0).Color != 0, "color=%d", r.SRPolicy(0).Color)
 		w.groups(r.Associations)
+		for _, t := range l.Bindings {
+			w.add(!t.Remove, "bind=%v", t.Binding)
+			w.add(t.Remove, "unbind=%v", t.Binding)
+			w.add(t.Form == pcep.BindingCisco, "(Cisco)")
+		}
+		w.add(l.Invalidation != nil && l.Invalidation.Dropping, "dropping")
+		w.add(l.Identifiers != nil && r.SRP != nil && pcep.PLSPID(l.Identifiers.TunnelID) != l.PLSPID&0xffff, "tunnel=%d", l.Identifiers.TunnelID)
 	}
 	w.add(l.Error != 0, "error=%d", l.Error)
 	w.add(l.DBVersion != 0, "v%d", l.DBVersion)

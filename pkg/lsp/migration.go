@@ -174,7 +174,7 @@ func (run *reoptimization) undone() error {
 		if m.refusal != nil {
 			left = append(left, m.Name+" stays on its new path, as the old one fails: "+m.refusal.Detail)
 		} else if m.old != nil && m.isDown() {
-			left = append(left, m.Name+" is down: "+m.installed.Reason)
+			left = append(left, m.Name+" is down: "+m.installed.outcome().Reason)
 		}
 	}
 	for i, s := range run.Steps {

@@ -26,14 +26,19 @@ type pathRequest struct {
 	failure  string // of the last attempt
 }
 
+var notSeeking pathRequest
+
+// seeking must not be modified.
+func (l *lsp) seeking() *pathRequest { return cmp.Or(l.request, &notSeeking) }
+
 // settingsDigest sums up what a computed path was asked for. A path that the
 // operator had optimized also yields to a new configured one.
 func settingsDigest(l *lsp, optimized bool) uint64 {
-	path := pcep.Path{Attributes: l.cfg.Constraints.Attributes()}
+	paths := []pcep.Path{{Attributes: l.cfg.Constraints.Attributes()}}
 	if optimized {
-		path.ERO = l.cfg.ERO()
+		paths = append(paths, l.cfg.Paths()...)
 	}
-	b, _ := encode(pcep.Report{Extensions: pcep.Extensions{Associations: l.configuredGroups()}}, []pcep.Path{path}) // the configuration bounds their size
+	b, _ := pack(pcep.Report{Extensions: pcep.Extensions{Associations: l.configuredGroups()}, Paths: paths}) // the configuration bounds their size
 	return digest(b)
 }
 
@@ -54,16 +59,19 @@ func (l *lsp) needsPath() bool {
 // askFirst reports whether delegation is to wait for a first request
 // (RFC 8231 section 5.8.2).
 func (db *DB) askFirst(l *lsp) bool {
-	return !l.installed.Up && l.needsPath() && (l.request.failure == "" || len(l.pending) > 0)
+	return !l.installed.Up && l.needsPath() && (l.seeking().failure == "" || len(l.pending) > 0)
 }
 
 func (db *DB) seekPath(l *lsp) {
-	r := &l.request
 	if l.Holder != "" || !l.needsPath() {
 		db.cancelRequest(l)
-		*r = pathRequest{}
+		l.request = nil
 		return
 	}
+	if l.request == nil {
+		l.request = &pathRequest{}
+	}
+	r := l.request
 	if r.epoch != db.epoch && r.to == nil {
 		r.attempts, r.due = 0, zeroTime // a PCE or the configuration has changed
 	}
@@ -97,7 +105,7 @@ func (db *DB) nextToAsk(l *lsp) *pce {
 	var able []*pce
 	for _, p := range db.ranking(l) {
 		switch s := p.session; {
-		case p.cfg.PathRequests == config.RequestNever:
+		case p.cfg.PathRequests == config.RequestNever, s != nil && !p.computes(l):
 		case able == nil && (db.awaited(p) || s != nil && s.phase == SyncRunning && !s.settled()):
 			return nil
 		case s != nil && s.settled() && !s.overloaded:
@@ -111,8 +119,18 @@ func (db *DB) nextToAsk(l *lsp) *pce {
 	return able[l.request.attempts%len(able)]
 }
 
+// computes reports whether p takes path requests for an LSP of l's kind (RFC 9862 section 5.3).
+func (p *pce) computes(l *lsp) bool {
+	s := p.session
+	policies := l.cfg.Color != 0 && p.understands(pcep.Association{Type: pcep.AssociationSRPolicy})
+	return (l.cfg.Setup != config.SetupSRv6 || s.SRv6()) && (!policies || s.Peer.SRPolicy != nil && *s.Peer.SRPolicy&pcep.SRPolicyStateless != 0)
+}
+
 // requestedType is SR only if the PCE said so, since a reply must match.
-func (s *session) requestedType() pcep.SetupType {
+func (s *session) requestedType(l *lsp) pcep.SetupType {
+	if l.cfg.Setup == config.SetupSRv6 {
+		return pcep.SetupSRv6
+	}
 	if s.SR() && s.Peer.Supports(pcep.SetupSR) {
 		return pcep.SetupSR
 	}
@@ -133,7 +151,7 @@ func (db *DB) ask(p *pce, l *lsp) pcep.Message {
 
 func (db *DB) pathRequest(p *pce, l *lsp, id pcep.RequestID) pcep.PathRequest {
 	request := pcep.PathRequest{
-		RP:         &pcep.RP{ID: id, SetupType: p.session.requestedType()},
+		RP:         &pcep.RP{ID: id, SetupType: p.session.requestedType(l)},
 		EndPoints:  &pcep.EndPoints{Source: db.source(l), Destination: l.Endpoint},
 		Attributes: l.cfg.Constraints.Attributes(),
 	}
@@ -153,7 +171,7 @@ func cancellation(rps ...pcep.RP) *pcep.PCNtf {
 
 // cancelRequest withdraws l's outstanding request (RFC 5440 section 7.14).
 func (db *DB) cancelRequest(l *lsp) {
-	if r := &l.request; r.to != nil {
+	if r := l.seeking(); r.to != nil {
 		if s := r.to.session; !r.due.IsZero() {
 			s.send(cancellation(pcep.RP{ID: r.id}))
 		}
@@ -190,7 +208,10 @@ func (db *DB) requestsFailed(p *pce, rps []pcep.RP, why string) {
 }
 
 func (db *DB) requestFailed(l *lsp, why string) {
-	r := &l.request
+	if l.request == nil {
+		l.request = &pathRequest{epoch: db.epoch}
+	}
+	r := l.request
 	r.failure, r.due = why, db.now.Add(backoff(db.cfg.Timers.RequestTimeout, r.attempts, maxRequestWait))
 	db.warnf(nil, l, "path request %d of %d failed: %s", r.attempts, db.cfg.Limits.RequestAttempts, why)
 	db.toReview.add(l)
@@ -220,7 +241,7 @@ func (db *DB) reply(p *pce, r *pcep.PathReply) {
 		db.announce(l, 0, nil) // RFC 8231 section 5.8.1
 		return
 	}
-	var intent Intent
+	var intent intent
 	if err == nil {
 		intent, err = computedIntent(p, l, r)
 	}
@@ -236,19 +257,17 @@ func (db *DB) reply(p *pce, r *pcep.PathReply) {
 	}
 }
 
-func computedIntent(p *pce, l *lsp, r *pcep.PathReply) (intent Intent, err *pcep.Error) {
-	intent = Intent{By: p.Name, Computed: true, Constraints: settingsDigest(l, false)}
-	intent.Extensions.Associations, err = checkDisjoint(l, r.Associations)
-	for i := 0; err == nil && i < min(len(r.Paths), maxPaths); i++ {
-		ero := r.Paths[i].ERO
-		if intent.Paths, err = append(intent.Paths, pcep.Path{ERO: ero}), checkERO(p, ero, p.session.requestedType()); ero.IsSR() {
-			intent.SetupType = pcep.SetupSR
-		}
+func computedIntent(p *pce, l *lsp, r *pcep.PathReply) (i intent, err *pcep.Error) {
+	i.Intent = Intent{By: p.Name, Computed: true, Constraints: settingsDigest(l, false)}
+	i.Extensions.Associations, err = checkDisjoint(l, r.Associations)
+	for _, path := range r.Paths[:min(len(r.Paths), maxPaths)] {
+		i.Paths, i.SetupType = append(i.Paths, pcep.Path{ERO: path.ERO, Attrib: path.Attrib}), setupTypeOf(path.ERO, i.SetupType)
+		err = cmp.Or(err, checkERO(p, path.ERO, p.session.requestedType(l)))
 	}
-	if b, _ := encode(pcep.Report{}, intent.Paths); err == nil && (len(b) > maxIntentBytes || len(intent.Paths[0].ERO) == 0) {
+	if err = cmp.Or(err, checkMultipath(p, i.Paths)); err == nil && (!i.seal() || len(i.Paths[0].ERO) == 0) {
 		err = pcep.Errorf(pcep.CodeUnacceptable, "the path is empty or too long")
 	}
-	return intent, err
+	return i, err
 }
 
 func replyError(id pcep.RequestID, code pcep.ErrorCode) *pcep.PCErr {

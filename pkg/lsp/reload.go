@@ -47,11 +47,7 @@ func sameSession(oldCfg *config.Config, old *config.PCE, cfg *config.Config, p *
 }
 
 func encodingOf(p *config.PCE) string {
-	encoding := fmt.Sprintf("%s %v sr=%t associations=%t nai=%t", p.Target(), p.Dialect, p.Capabilities.SegmentRouting, p.Send.Associations, p.Send.NAI)
-	if p.Send.CiscoColor {
-		encoding += " cisco-color"
-	}
-	return encoding
+	return fmt.Sprintf("%s %v sr=%t associations=%t nai=%t cisco=%t", p.Target(), p.Dialect, p.Capabilities.SegmentRouting, p.Send.Associations, p.Send.NAI, p.Send.CiscoEncodings)
 }
 
 func (db *DB) configure(cfg *config.Config) {
@@ -59,15 +55,24 @@ func (db *DB) configure(cfg *config.Config) {
 	db.cfg, db.metaDirty = cfg, true
 	db.epoch++
 	db.configurePCEs()
+	db.reviewDemand()
 
 	wanted := make(map[string]*config.LSP, len(cfg.LSPs))
 	for i := range cfg.LSPs {
 		wanted[cfg.LSPs[i].Name] = &cfg.LSPs[i]
 	}
-	resteer := old.Dataplane.HostRoute != cfg.Dataplane.HostRoute || !reflect.DeepEqual(old.Steering, cfg.Steering)
+	resteer := old.Dataplane.HostRoute != cfg.Dataplane.HostRoute || old.SBFD.Interval != cfg.SBFD.Interval || old.SBFD.Multiplier != cfg.SBFD.Multiplier ||
+		old.RouterID != cfg.RouterID || !reflect.DeepEqual(old.Steering, cfg.Steering)
 	for _, l := range db.lsps.sorted() {
 		if !l.Removed {
-			db.configureLSP(l, wanted[l.Name], resteer, old.Dataplane.EROLabels != cfg.Dataplane.EROLabels)
+			want := wanted[l.Name]
+			if l.isLearned() && want == nil {
+				want = db.learnedConfig(l.Name, l.Endpoint, l.learned())
+			} else if l.isLearned() {
+				db.remove(l)
+				continue
+			}
+			db.configureLSP(l, want, resteer, old.Dataplane.EROLabels != cfg.Dataplane.EROLabels)
 		}
 		db.toPublish.add(l)
 	}
@@ -83,7 +88,6 @@ func (db *DB) configure(cfg *config.Config) {
 		}
 		l := &lsp{cfg: want, Record: Record{ID: id, Name: want.Name, Endpoint: want.Endpoint, Group: want.Group}}
 		db.insert(l)
-		db.regroup(l)
 		db.changed(l)
 	}
 }
@@ -146,8 +150,7 @@ func (db *DB) configureLSP(l *lsp, want *config.LSP, resteer, repath bool) {
 			db.cancelRequest(l)
 			l.reprogram = true
 		}
-		l.cfg, group, l.reprogram = want, want.Group, l.reprogram || repath
-		db.regroup(l)
+		l.cfg, group, l.reprogram = want, want.Group, l.reprogram || repath || resteer || want.Protects != "" || db.unbound[l] != ""
 	}
 	if l.Group != group {
 		l.Group = group

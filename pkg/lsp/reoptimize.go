@@ -80,7 +80,7 @@ type reoptimization struct {
 
 type member struct {
 	*lsp
-	before, after Intent
+	before, after intent
 	old           pcep.ERO
 	order         pcep.Order
 	moved         bool
@@ -127,9 +127,10 @@ func (db *DB) Reoptimize(r Reoptimization) error {
 }
 
 func (db *DB) enrol(p *pce, l *lsp) (*member, pcep.PathRequest) {
-	m, request := &member{lsp: l, before: l.Intent}, db.pathRequest(p, l, p.session.nextRequest())
+	m, request := &member{lsp: l, before: l.intent()}, db.pathRequest(p, l, p.session.nextRequest())
 	if request.RP.Flags = pcep.RPOrder; l.installed.Up {
-		current := l.report.paths[l.installed.Path]
+		paths := unpack(l.report).Paths
+		current := paths[l.installed.inUse(paths)]
 		m.old, request.ExistingBandwidth = current.ERO, current.Bandwidth
 		if !p.session.SR() || !p.cfg.Send.NAI {
 			reduceToLabels(&current, !p.session.SR())
@@ -147,6 +148,8 @@ func (l *lsp) unmovable() string {
 	switch {
 	case l.cfg == nil:
 		return "is PCE-initiated"
+	case l.isLearned() && l.learned().Path != nil:
+		return "comes from BGP"
 	case l.Holder != "":
 		return fmt.Sprintf("is delegated to %s; take it back first, with 'pccd lsp revoke'", l.Holder)
 	case l.cfg.Shutdown:
@@ -273,7 +276,7 @@ func (db *DB) Revert(name string) error {
 	switch why := l.unmovable(); {
 	case why != "":
 		return fmt.Errorf("%s %s", name, why)
-	case len(l.cfg.Path) == 0:
+	case !l.cfg.HasPath():
 		return fmt.Errorf("%s has no configured path to revert to", name)
 	case l.By != "":
 		db.propose(l, change{why: "the operator asked"})

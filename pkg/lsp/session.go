@@ -41,7 +41,7 @@ type session struct {
 	overloadedUntil time.Time
 	refused         map[pcep.PLSPID]refusal
 	requests        map[pcep.RequestID]*lsp
-	leaving         map[pcep.PLSPID][]pcep.Association // for the LSP's next report
+	leaving         map[pcep.PLSPID]*ties // for the LSP's next report
 	lastRequest     pcep.RequestID
 	unknownReplies  []time.Time
 }
@@ -61,6 +61,10 @@ func (db *DB) Open(name string) pcep.Open {
 		return pcep.Open{}
 	}
 	open := advertised(db.cfg, p.cfg)
+	// Only where it matters, as Wireshark 4.0 takes this TLV for malformed.
+	if open.AssociationTypes != nil && len(db.cfg.DisjointGroups) > 0 {
+		open.AssociationRanges = []pcep.AssociationRange{{Type: pcep.AssociationDisjoint, Start: 1, Range: config.MaxGroupID}}
+	}
 	switch {
 	case !p.cfg.Capabilities.DBVersion || p.Told == 0:
 	case p.Unsynced || p.Floor > p.Told || p.dirty:
@@ -101,12 +105,23 @@ func advertised(cfg *config.Config, p *config.PCE) pcep.Open {
 		if p.Send.LegacySRCapability {
 			open.LegacySR = open.SR
 		}
+		if can.Stateful {
+			open.Flags |= pcep.FlagColor
+		}
+	}
+	if can.SRv6 {
+		open.SetupTypes, open.SRv6 = append(open.SetupTypes, pcep.SetupSRv6), &pcep.SRv6Capability{MSDs: []pcep.MSD{
+			// Two, as Pola cannot read an odd number.
+			{Type: pcep.MSDSegmentsLeft, Value: p.Policy.MaxSIDDepth}, {Type: pcep.MSDEncaps, Value: p.Policy.MaxSIDDepth},
+		}}
+	}
+	if can.Multipath {
+		open.Multipath = &pcep.MultipathCapability{Paths: maxPaths, Flags: pcep.MultipathWeight | pcep.MultipathBackup}
 	}
 	if p.Send.Associations {
-		open.AssociationTypes = []pcep.AssociationType{pcep.AssociationDisjoint}
-		open.AssociationRanges = []pcep.AssociationRange{{Type: pcep.AssociationDisjoint, Start: 1, Range: config.MaxGroupID}}
+		open.AssociationTypes = []pcep.AssociationType{pcep.AssociationProtection, pcep.AssociationDisjoint}
 		if can.SegmentRouting && can.Stateful {
-			open.AssociationTypes, open.SRPolicy = append(open.AssociationTypes, pcep.AssociationSRPolicy), new(uint32(0))
+			open.AssociationTypes, open.SRPolicy = append(open.AssociationTypes, pcep.AssociationSRPolicy), new(pcep.SRPolicyInvalidation|pcep.SRPolicyStateless)
 		}
 	}
 	return open
@@ -122,7 +137,7 @@ func (db *DB) SessionUp(name string, negotiated pcep.Negotiated) {
 	p.seen, p.closing, p.reviewHeld, p.reviewUnheld = true, nil, true, true
 	p.session = &session{
 		Negotiated: negotiated, began: db.now, outbox: outbox{answers: map[pcep.PLSPID][]*answer{}},
-		refused: map[pcep.PLSPID]refusal{}, requests: map[pcep.RequestID]*lsp{}, leaving: map[pcep.PLSPID][]pcep.Association{},
+		refused: map[pcep.PLSPID]refusal{}, requests: map[pcep.RequestID]*lsp{}, leaving: map[pcep.PLSPID]*ties{},
 	}
 	if p.cfg.Capabilities.SegmentRouting && !negotiated.SR() {
 		db.warnf(p, nil, "the PCE does not support Segment Routing; paths are reported to it as label subobjects")

@@ -16,7 +16,7 @@ type State struct {
 	// then are still being kept.
 	Lost   time.Time
 	PCEs   []PCERecord
-	LSPs   []Record
+	LSPs   []Stored
 	Forget []pcep.PLSPID // from Commit only: records to delete
 }
 
@@ -32,45 +32,59 @@ const (
 	Superseded
 )
 
+// Stored is an LSP in a State.
+type Stored struct {
+	Record
+	Sightings []Sighting
+}
+
 // Record is the stored part of an LSP.
 type Record struct {
-	ID       pcep.PLSPID
+	ID      pcep.PLSPID
+	Removed bool
+	Pinned  bool // the holder asked for it, and keeps it whatever its rank
+	Revoked bool // by the operator
+	StandIn bool // a protection LSP that keeps the traffic until it fails
+
 	Name     string
 	Source   netip.Addr // if a PCE chose it
 	Endpoint netip.Addr
 	Creator  string // the PCE that initiated it; empty if it is configured
 	Group    string // empty if all groups may see it
-	Removed  bool
-	Groups   []pcep.Association // the configured ones that it was last in
 	Intent
 
 	Holder       string    // the PCE it is delegated to
-	Pinned       bool      // the holder asked for it, and keeps it whatever its rank
-	Revoked      bool      // by the operator
 	Uncontrolled time.Time // the start of the state or cleanup timer
-	// Cleanup is the timeout negotiated with the last holder, if any.
-	Cleanup *time.Duration
+	Digest       uint64    // of the report that its Sightings refer to
+	Extras       *Extras   // nil if all are zero; never modified
+}
 
-	Digest    uint64     // of the report that Sightings refer to
-	Sightings []Sighting // in a State only
+// Extras are the parts of a Record that few LSPs have.
+type Extras struct {
+	Cleanup *time.Duration // the timeout negotiated with the last holder
+	Binding pcep.Binding   // the binding SID that its configuration asks for
+	Tunnel  pcep.PLSPID    // if its Tunnel ID is another LSP's
+	// These are PCRpt messages, like Intent.Wire: the associations and binding
+	// SIDs last reported, and what BGP said if the LSP came from there.
+	Ties, Learned string
 }
 
 // Intent is what a PCE has set on an LSP. The zero Intent is none.
 type Intent struct {
-	By        string // the PCE
-	Paths     []pcep.Path
-	SetupType pcep.SetupType
-	AdminDown bool
-	// Computed marks the answer to a path request, which is the PCC's own and
-	// has no timeout. Constraints is a digest of what was asked.
-	Computed    bool
+	By string // the PCE
+	// Wire has the paths, associations and binding SIDs, as PCRpt messages in
+	// the RFC dialect: one report, and another for each further path.
+	Wire string
+	// Constraints is a digest of what was asked for a Computed path.
 	Constraints uint64
-	// Optimized marks a Computed path that the operator asked for.
-	Optimized bool
-	// What a PCE-initiated LSP came with, to be reported back; for a configured
-	// one, the status of its disjointness.
-	Extensions pcep.Extensions
-	Color      pcep.Color
+	SetupType   pcep.SetupType
+	Prefer      uint8 // the alternative that it has switched to and stays on
+	HasPath     bool  // some ERO is not empty
+	AdminDown   bool
+	Drop        bool // drop-upon-invalid
+	// Computed marks the answer to a path request, which is the PCC's own and
+	// has no timeout; Optimized, one that the operator asked for.
+	Computed, Optimized bool
 }
 
 // Sighting is the last change of an LSP in one PCE's view.

@@ -1,6 +1,7 @@
 package lsp
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -22,13 +23,34 @@ type Status struct {
 	Holder           string
 	HolderDown       bool   // it keeps the LSP until the delegation timeout
 	Undelegated      string // why it has no holder
-	Paths            []pcep.ERO
+	Paths            []PathStatus
+	Learned          *Learned         // if it came from BGP
+	Candidate        *CandidateStatus // if it is in a policy or a protection group
+	Bindings         []pcep.Binding
+	BindingProblem   string // why its configured binding SID is not among those
 	PathBy           string // the PCE that set or computed Paths; empty if they are configured
 	Computed         bool
 	Disjoint         *pcep.DisjointGroup // with the status that came with the path, if any did
 	DisjointGroup    string              // its name, if it is configured
 	LastRefusal      string              // since the last change that was made
 	Timers           []Timer
+}
+
+// PathStatus describes a segment list.
+type PathStatus struct {
+	ERO         pcep.ERO
+	Weight      uint32 // 0 unless it shares the load
+	Alternative int    // the Path that it is in
+	Carrying    bool
+}
+
+// CandidateStatus describes an LSP's place among others.
+type CandidateStatus struct {
+	Policy     PolicyStatus
+	Preference uint32
+	Origin     pcep.ProtocolOrigin
+	Protects   string // the working LSP, if this is a protection LSP
+	StandIn    bool   // it keeps the traffic although that is up
 }
 
 // Timer is a timer that is running.
@@ -62,8 +84,12 @@ func (db *DB) Names() []string {
 	return names
 }
 
-// Name returns the name of the LSP with a PLSP-ID, or "".
+// Name returns the name of the LSP with a PLSP-ID or, for a policy, of the LSP
+// that has its traffic, or "".
 func (db *DB) Name(id pcep.PLSPID) string {
+	if p := db.policyByID[id]; p != nil && cmp.Or(p.active, p.dropper) != nil {
+		return cmp.Or(p.active, p.dropper).Name
+	}
 	if l := db.lsps[id]; l != nil {
 		return l.Name
 	}
@@ -78,14 +104,29 @@ func (db *DB) LSP(name string) (Status, error) {
 	}
 	s := Status{
 		ID: l.ID, Name: l.Name, Source: db.source(l), Endpoint: l.Endpoint, Creator: l.Creator, Group: l.Group,
-		Color: l.policy(l.Intent).Color, Up: l.installed.Up, Holder: l.Holder,
+		Color: db.srPolicy(l, l.intent()).Color, Up: l.installed.Up, Holder: l.Holder,
 		PathBy: l.By, Computed: l.Computed, LastRefusal: l.lastRefusal, Disjoint: l.disjointness(),
 	}
 	if l.cfg != nil {
 		s.DisjointGroup = l.cfg.DisjointGroup
 	}
-	for _, path := range l.paths(l.Intent) {
-		s.Paths = append(s.Paths, path.ERO)
+	paths := l.paths(l.intent())
+	for i, path := range paths {
+		p := PathStatus{ERO: path.ERO, Alternative: alternative(paths, i)}
+		if _, p.Carrying = l.installed.carrying(paths, i); path.Attrib != nil {
+			p.Weight = max(1, path.Attrib.Weight)
+		}
+		s.Paths = append(s.Paths, p)
+	}
+	s.Learned, s.BindingProblem = l.learned(), db.unbound[l]
+	for _, t := range l.bindingsOf(l.intent()) {
+		s.Bindings = append(s.Bindings, t.Binding)
+	}
+	if c := l.candidacy; c != nil {
+		s.Candidate = &CandidateStatus{Policy: c.status(), Preference: c.preference, Origin: c.role.id.Origin, StandIn: l.StandIn}
+		if working := l.working(); working != nil {
+			s.Candidate.Protects = working.Name
+		}
 	}
 	if !s.Up {
 		s.Reason = db.downReason(l)
@@ -104,7 +145,7 @@ func (db *DB) LSP(name string) (Status, error) {
 	db.addTimer(&s.Timers, "state-timeout", db.stateDeadline(l))
 	db.addTimer(&s.Timers, "cleanup-timeout", db.cleanupDeadline(l))
 	if !db.gaveUp(l) {
-		db.addTimer(&s.Timers, "request-timeout", l.request.due)
+		db.addTimer(&s.Timers, "request-timeout", l.seeking().due)
 	}
 	return s, nil
 }
@@ -116,11 +157,11 @@ func (db *DB) addTimer(timers *[]Timer, name string, deadline time.Time) {
 }
 
 func (db *DB) gaveUp(l *lsp) bool {
-	return l.request.to == nil && l.request.attempts >= db.cfg.Limits.RequestAttempts
+	return l.seeking().to == nil && l.seeking().attempts >= db.cfg.Limits.RequestAttempts
 }
 
 func (db *DB) downReason(l *lsp) string {
-	switch r := l.request; {
+	switch r := l.seeking(); {
 	case l.shutdown():
 		return "shut down in the configuration"
 	case l.AdminDown:
@@ -128,7 +169,7 @@ func (db *DB) downReason(l *lsp) string {
 	case l.tornDown:
 		return "removed by a reoptimization, until its new path is set up"
 	case l.hasPath():
-		return l.installed.Reason
+		return l.installed.outcome().Reason
 	case r.failure != "" && db.gaveUp(l):
 		return fmt.Sprintf("%s; gave up after %d attempts, until a reload or a PCE's return", r.failure, r.attempts)
 	case r.failure != "":

@@ -32,15 +32,17 @@ func (db *DB) restore(stored State) {
 		db.pces = append(db.pces, db.newPCE(record))
 	}
 	for _, record := range stored.LSPs {
-		l := &lsp{Record: record}
-		l.Sightings, l.Uncontrolled = nil, db.notAfterNow(l.Uncontrolled)
+		l := &lsp{Record: record.Record}
+		l.Uncontrolled = db.notAfterNow(l.Uncontrolled)
 		for _, s := range record.Sightings {
 			if p := db.pce(s.PCE); p != nil {
 				p.enter(&sighting{lsp: l, view: &p.view, seq: s.Seq, delegated: s.Delegated, removed: s.Removed})
 			}
 		}
 		if db.lsps[l.ID] = l; !l.Removed {
-			db.insert(l)
+			if db.insert(l); l.isLearned() {
+				db.stale[l.ID] = l
+			}
 		}
 		db.toPublish.add(l)
 	}
@@ -90,15 +92,16 @@ func (db *DB) Commit() *State {
 		}
 		state.PCEs = append(state.PCEs, record)
 	}
+	state.LSPs = make([]Stored, 0, len(db.dirty))
 	for _, id := range slices.Sorted(maps.Keys(db.dirty)) {
 		l := db.lsps[id]
 		if l == nil {
 			state.Forget = append(state.Forget, id)
 			continue
 		}
-		record := l.Record
+		record := Stored{Record: l.Record}
 		if l.Removed {
-			record.Intent = Intent{}
+			record.Intent, record.Extras = Intent{}, nil
 		}
 		for _, s := range l.sightings {
 			record.Sightings = append(record.Sightings, Sighting{s.view.Name, s.seq, s.delegated, s.removed})
@@ -147,11 +150,11 @@ func (db *DB) checkStore() *pcep.Error {
 }
 
 // SweepDue returns true, once, when routes found at start-up that no LSP
-// wants should go. That is at once, unless the state that would explain them
+// wants should go. That is at once, or when BGP has converged, unless the state that would explain them
 // was lost: then, if there are any, the PCEs get the cleanup timeout to bring
 // their LSPs back.
 func (db *DB) SweepDue(unclaimed int) bool {
-	if db.swept || unclaimed > 0 && !db.lost.IsZero() && !db.due(db.sweepDeadline()) {
+	if db.swept || db.cfg.BGP != nil && !db.converged || unclaimed > 0 && !db.lost.IsZero() && !db.due(db.sweepDeadline()) {
 		return false
 	}
 	db.swept, db.metaDirty, db.lost = true, db.metaDirty || !db.lost.IsZero(), time.Time{}

@@ -88,8 +88,8 @@ func (db *DB) planSync(p *pce) {
 
 // acceptsOf sums up what render takes from the PCE's Open.
 func acceptsOf(s *session) string {
-	lists := func(t pcep.AssociationType) bool { return slices.Contains(s.Peer.AssociationTypes, t) }
-	return fmt.Sprintf("sr=%t associations=%t,%t,%t", s.SR(), lists(pcep.AssociationSRPolicy), lists(pcep.AssociationJuniperSRPolicy), lists(pcep.AssociationDisjoint))
+	types := slices.DeleteFunc(slices.Clone(supportedAssociations), func(t pcep.AssociationType) bool { return !slices.Contains(s.Peer.AssociationTypes, t) })
+	return fmt.Sprintf("sr=%t srv6=%t associations=%d multipath=%d color=%t invalidation=%t", s.SR(), s.SRv6(), types, s.multipaths(), s.Flags().Has(pcep.FlagColor), s.invalidation())
 }
 
 // beginSync is the point from which the PCE counts as back.
@@ -135,7 +135,7 @@ func (db *DB) startSync(p *pce) {
 		}
 	}
 	if s.mode == SyncFull {
-		slices.SortFunc(s.snapshot, func(a, b statement) int { return cmp.Compare(a.object.PLSPID, b.object.PLSPID) })
+		slices.SortFunc(s.snapshot, func(a, b statement) int { return cmp.Compare(a.lsp.ID, b.lsp.ID) })
 	}
 	// Every report of a synchronization bears its final version. A PCE that
 	// got only some knows so by the missing marker; where there is no marker,

@@ -11,6 +11,24 @@ import (
 // zeroTime is the deadline of a timer that is not running or never expires.
 var zeroTime time.Time
 
+// instant is a time in a third of the space: nanoseconds since a little before
+// the database was made, so that it follows the monotonic clock. 0 is none.
+type instant int64
+
+func (db *DB) instant(t time.Time) instant {
+	if t.IsZero() {
+		return 0
+	}
+	return instant(t.Sub(db.born) + time.Hour)
+}
+
+func (db *DB) time(i instant) time.Time {
+	if i == 0 {
+		return zeroTime
+	}
+	return db.born.Add(time.Duration(i) - time.Hour)
+}
+
 const revertRetry = 5 * time.Second
 
 // Advance sets the time, and acts on the timers that have expired.
@@ -27,9 +45,9 @@ func (db *DB) Advance(now time.Time) {
 		}
 		p.reviewOthers = p.reviewOthers || passed(db.revertDeadline(p))
 	}
-	for len(db.timers) > 0 && db.due(db.timers[0].wake) {
+	for len(db.timers) > 0 && db.due(db.time(db.timers[0].wake)) {
 		db.toReview.add(db.timers[0])
-		db.timers.set(db.timers[0], zeroTime)
+		db.timers.set(db.timers[0], 0)
 	}
 	db.advanceRun()
 	// What expired did so before the events of this batch.
@@ -61,7 +79,7 @@ func (db *DB) Deadline() time.Time {
 		next = db.soonest(next, db.run.deadline)
 	}
 	if len(db.timers) > 0 {
-		next = db.soonest(next, db.timers[0].wake)
+		next = db.soonest(next, db.time(db.timers[0].wake))
 	}
 	for _, p := range db.pces {
 		if p.reviewHeld || p.reviewUnheld || p.reviewOthers || len(db.toReview.list) > 0 {
@@ -135,7 +153,7 @@ func (db *DB) stateDeadline(l *lsp) time.Time {
 // cleanupDeadline: a negotiated timer binds as it is (pce-initiated-lsp-01
 // section 6.2); the configured one removes only orphans (RFC 8281 section 6).
 func (db *DB) cleanupDeadline(l *lsp) time.Time {
-	timeout, negotiated := db.cfg.Timers.CleanupTimeout, l.Cleanup
+	timeout, negotiated := db.cfg.Timers.CleanupTimeout, l.extras().Cleanup
 	if p := db.pce(l.Holder); p != nil {
 		timeout, negotiated = max(timeout, db.cfg.Timers.DelegationTimeout), p.Cleanup
 	}
@@ -154,11 +172,11 @@ func (db *DB) expire(l *lsp) {
 	case db.due(db.cleanupDeadline(l)):
 		db.warnf(nil, l, "cleanup timeout: removed, as no PCE adopted it")
 		db.remove(l)
-	case l.Optimized && l.Constraints != settingsDigest(l, true) && !l.cfg.RequestPath && len(l.cfg.Path) > 0 && l.Holder == "":
+	case l.Optimized && l.Constraints != settingsDigest(l, true) && !l.cfg.RequestPath && l.cfg.HasPath() && l.Holder == "":
 		db.revert(l, "its configuration changed")
 	case l.Computed && !l.Optimized && !l.cfg.RequestPath:
 		db.dropIntent(l)
-	case l.Computed && l.isDown() && len(l.cfg.Path) > 0 && l.Holder == "":
+	case l.Computed && l.isDown() && l.cfg.HasPath() && l.Holder == "":
 		db.revert(l, "the computed path is down")
 	case len(l.pending) > 0 || !db.due(db.stateDeadline(l)):
 	case l.isDown():
@@ -171,29 +189,29 @@ func (db *DB) expire(l *lsp) {
 
 // revert tries the configured path, unless that has just failed.
 func (db *DB) revert(l *lsp, why string) {
-	if len(l.pending) == 0 && !l.revertAfter.After(db.now) {
+	if len(l.pending) == 0 && l.revertAfter <= db.instant(db.now) {
 		db.propose(l, change{why: why})
 	}
 }
 
 func (db *DB) dropIntent(l *lsp) {
-	l.Intent, l.reprogram = Intent{}, true
+	l.Intent, l.decoded, l.reprogram = Intent{}, nil, true
 	db.toProgram.add(l)
 	db.changed(l)
 }
 
 // revertRefused keeps a PCE's working path rather than revert to a broken one.
 func (db *DB) revertRefused(l *lsp, why string, err *pcep.Error) {
-	if l.revertAfter.IsZero() {
+	if l.revertAfter == 0 {
 		db.warnf(nil, l, "%s, but the configured path does not work: %s", why, err.Detail)
 	}
-	l.revertAfter, l.lastRefusal = db.now.Add(revertRetry), "the configured path: "+err.Detail
+	l.revertAfter, l.lastRefusal = db.instant(db.now.Add(revertRetry)), "the configured path: "+err.Detail
 	db.toReview.add(l)
 }
 
 // schedule has l reviewed at the next moment that could change it.
 func (db *DB) schedule(l *lsp) {
-	wake := db.soonest(db.stateDeadline(l), db.cleanupDeadline(l), l.notBefore, l.revertAfter, l.request.due)
+	wake := db.soonest(db.stateDeadline(l), db.cleanupDeadline(l), db.time(l.notBefore), db.time(l.revertAfter), l.seeking().due)
 	for _, p := range db.pces {
 		if p.Name == l.Holder {
 			wake = db.soonest(wake, db.delegationDeadline(p))
@@ -201,7 +219,7 @@ func (db *DB) schedule(l *lsp) {
 			wake = db.soonest(wake, p.session.refused[l.ID].until)
 		}
 	}
-	db.timers.set(l, wake)
+	db.timers.set(l, db.instant(wake))
 }
 
 // backoff doubles base for each attempt after the first.
@@ -216,11 +234,11 @@ func backoff(base config.Duration, attempt int, limit time.Duration) time.Durati
 // timerHeap orders LSPs by their next review.
 type timerHeap []*lsp
 
-func (h *timerHeap) set(l *lsp, wake time.Time) {
+func (h *timerHeap) set(l *lsp, wake instant) {
 	if l.slot != 0 {
-		heap.Remove(h, l.slot-1)
+		heap.Remove(h, int(l.slot-1))
 	}
-	if l.wake = wake; !wake.IsZero() {
+	if l.wake = wake; wake != 0 {
 		heap.Push(h, l)
 	}
 }
@@ -228,18 +246,18 @@ func (h *timerHeap) set(l *lsp, wake time.Time) {
 func (h timerHeap) Len() int { return len(h) }
 
 func (h timerHeap) Less(i, j int) bool {
-	return h[i].wake.Before(h[j].wake) || h[i].wake.Equal(h[j].wake) && h[i].ID < h[j].ID
+	return h[i].wake < h[j].wake || h[i].wake == h[j].wake && h[i].ID < h[j].ID
 }
 
 func (h timerHeap) Swap(i, j int) {
 	h[i], h[j] = h[j], h[i]
-	h[i].slot, h[j].slot = i+1, j+1
+	h[i].slot, h[j].slot = int32(i+1), int32(j+1)
 }
 
 func (h *timerHeap) Push(x any) {
 	l, _ := x.(*lsp)
 	*h = append(*h, l)
-	l.slot = len(*h)
+	l.slot = int32(len(*h))
 }
 
 func (h *timerHeap) Pop() any {

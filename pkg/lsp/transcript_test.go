@@ -4,6 +4,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -139,6 +140,10 @@ func (r *router) do(words []string) {
 		err = r.db.Delegate(args[0])
 	case "revert":
 		err = r.db.Revert(args[0])
+	case "switch-back":
+		err = r.db.SwitchBack(args[0])
+	case "bgp":
+		r.bgp(args[0], parseOptions(args[1:]))
 	case "reoptimize":
 		o := parseOptions(args)
 		err = r.db.Reoptimize(lsp.Reoptimization{
@@ -152,9 +157,11 @@ func (r *router) do(words []string) {
 		}
 	case "break", "mend":
 		r.broken[strings.ReplaceAll(args[0], "_", " ")] = words[0] == "break"
-		for _, f := range r.kernel {
-			r.db.Installed([]lsp.Outcome{r.resolve(f)})
+		var outcomes []lsp.Outcome
+		for _, id := range slices.Sorted(maps.Keys(r.kernel)) {
+			outcomes = append(outcomes, r.resolve(r.kernel[id]))
 		}
+		r.db.Installed(append(outcomes, r.selections()...))
 	case "disk":
 		if r.store.Err = nil; args[0] == "full" {
 			r.store.Err = errors.New("no space left on device")
@@ -198,6 +205,7 @@ func (r *router) start(args []string) {
 	}
 	r.cfg, r.kernel = r.parseConfig(), map[pcep.PLSPID]lsp.Forwarding{}
 	r.db = lsp.New(r.now, r.cfg, state)
+	r.db.SetFree(func(b pcep.Binding) bool { return !r.broken[b.String()] })
 }
 
 func (r *router) wait(d time.Duration) {
@@ -246,6 +254,11 @@ func (r *router) up(pce string, o options) {
 	if o.has("policies") {
 		peer.AssociationTypes = []pcep.AssociationType{pcep.AssociationSRPolicy}
 	}
+	if o.has("everything") {
+		peer.AssociationTypes = []pcep.AssociationType{pcep.AssociationProtection, pcep.AssociationSRPolicy}
+		peer.SRPolicy, peer.Multipath = new(pcep.SRPolicyInvalidation|pcep.SRPolicyStateless), &pcep.MultipathCapability{Paths: 8, Flags: pcep.MultipathWeight | pcep.MultipathBackup}
+		peer.SetupTypes, peer.SRv6 = append(peer.SetupTypes, pcep.SetupSRv6), &pcep.SRv6Capability{}
+	}
 	if o.has("disjoint") {
 		peer.AssociationTypes = append(peer.AssociationTypes, pcep.AssociationDisjoint)
 	}
@@ -258,41 +271,6 @@ func (r *router) up(pce string, o options) {
 	r.db.SessionUp(pce, pcep.Negotiated{Dialect: r.dialect(pce), Local: local, Peer: r.overWire(pce, peer)[0].(*pcep.Open)})
 }
 
-func (r *router) resolve(f lsp.Forwarding) lsp.Outcome {
-	o := lsp.Outcome{ID: f.ID, Reason: "no path"}
-	for i, ero := range f.Paths {
-		if len(ero) > 0 && !r.broken[ero[0].String()] {
-			return lsp.Outcome{ID: f.ID, Up: true, Path: i}
-		} else if len(ero) > 0 {
-			o.Reason = "first segment is unknown"
-		}
-	}
-	return o
-}
-
-func (r *router) program(f lsp.Forwarding) lsp.Outcome {
-	o := r.resolve(f)
-	if f.Try && !o.Up && o.Reason != "no path" {
-		if f.Paths[0].IsSR() {
-			return lsp.Outcome{ID: f.ID, Refusal: pcep.Errorf(pcep.CodeUnknownSID, "%s", o.Reason)}
-		}
-		return lsp.Outcome{ID: f.ID, Refusal: pcep.Errorf(pcep.CodeUnacceptable, "%s", o.Reason)}
-	}
-	text := ""
-	if r.kernel[f.ID] = f; f.Remove {
-		delete(r.kernel, f.ID)
-	} else if len(f.Paths) > 0 && len(f.Paths[0]) > 0 {
-		text = fmt.Sprintf("%v for %v", strings.ReplaceAll(strings.Trim(fmt.Sprint(f.Paths), "[]"), "] [", " or "), f.Prefixes)
-	}
-	if r.shown[f.ID] != text {
-		if r.shown[f.ID] = text; text == "" {
-			text = "nothing"
-		}
-		r.printf("kernel #%d: %s", f.ID, text)
-	}
-	return o
-}
-
 func (r *router) finish() {
 	for again := true; again; {
 		for list := r.db.Forwarding(); len(list) > 0; list = r.db.Forwarding() {
@@ -300,7 +278,10 @@ func (r *router) finish() {
 			for _, f := range list {
 				outcomes = append(outcomes, r.program(f))
 			}
-			r.db.Installed(outcomes)
+			r.db.Installed(append(outcomes, r.selections()...))
+		}
+		for _, a := range r.db.Attachments() {
+			r.printf("kernel %s: %s %v", entry(a.Policy), map[bool]string{true: "detach", false: "attach"}[a.Detach], a.Prefix)
 		}
 		if r.db.SweepDue(r.unclaimed) && r.unclaimed > 0 {
 			r.printf("kernel: unclaimed routes are swept")

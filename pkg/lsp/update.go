@@ -24,6 +24,8 @@ func (db *DB) admit(p *pce, r *pcep.LSPRequest, t *Tally) bool {
 		err = s.CheckUpdate() // RFC 8231 section 5.4
 	case r.SRP != nil && !s.Local.Supports(r.SRP.SetupType):
 		err = pcep.Errorf(pcep.CodeUnsupportedPST, "the PCE used path setup type %d", r.SRP.SetupType) // RFC 8408 section 5
+	case r.LSP != nil && r.LSP.PCEAllocation && r.LSP.Bindings != nil:
+		err = pcep.Errorf(pcep.CodePCECCNotAdvertised, "the PCE allocated a binding SID itself") // RFC 9604 section 8
 	default:
 		return true
 	}
@@ -96,30 +98,34 @@ func (db *DB) updatePath(a *answer, r *pcep.LSPRequest) {
 }
 
 // latest is the intent that l will have if all that is queued succeeds.
-func (l *lsp) latest() Intent {
+func (l *lsp) latest() intent {
 	if len(l.pending) > 0 {
 		return l.pending[len(l.pending)-1].intent
 	}
-	return l.Intent
+	return l.intent()
 }
 
 // Bounds on what a PCE can have stored for one LSP.
 const (
-	maxPaths       = 8
+	maxPaths       = config.MaxSegmentLists
 	maxIntentBytes = 4096
 )
 
 // intentOf checks what r asks for l against the RFCs and local policy.
-func (db *DB) intentOf(p *pce, l *lsp, r *pcep.LSPRequest) (Intent, *pcep.Error) {
-	intent := Intent{By: p.Name, SetupType: r.SRP.SetupType}
+func (db *DB) intentOf(p *pce, l *lsp, r *pcep.LSPRequest) (intent, *pcep.Error) {
+	intent, latest := intent{Intent: Intent{By: p.Name, SetupType: r.SRP.SetupType}}, l.latest()
 	for _, path := range r.Paths {
 		if err := checkERO(p, path.ERO, r.SRP.SetupType); err != nil {
 			return intent, err
 		}
-		// Some PCEs leave the path setup type out.
-		if intent.Paths = append(intent.Paths, pcep.Path{ERO: path.ERO, Attributes: path.Attributes}); path.ERO.IsSR() {
-			intent.SetupType = pcep.SetupSR
-		}
+		intent.Paths = append(intent.Paths, pcep.Path{ERO: path.ERO, Attrib: path.Attrib, Attributes: path.Attributes})
+		intent.SetupType = setupTypeOf(path.ERO, intent.SetupType)
+	}
+	if r.LSP.ZeroColor {
+		return intent, pcep.Errorf(pcep.CodeInvalidColor, "0 is not a color")
+	}
+	if err := checkMultipath(p, r.Paths); err != nil {
+		return intent, err
 	}
 	if err := checkExtensions(r.Extensions); err != nil {
 		return intent, err
@@ -129,23 +135,35 @@ func (db *DB) intentOf(p *pce, l *lsp, r *pcep.LSPRequest) (Intent, *pcep.Error)
 		return intent, err
 	}
 	if l.isInitiated() {
-		if err := keepPolicy(&intent, l, r); err != nil {
+		keepPolicy(&intent, latest, r)
+		if err := cmp.Or(db.checkCandidate(l, latest, intent), db.checkProtection(l, intent)); err != nil {
 			return intent, err
 		}
 	}
-	if b, err := encode(pcep.Report{Extensions: intent.Extensions}, intent.Paths); err != nil || len(b) > maxIntentBytes || len(intent.Paths) > maxPaths {
+	if intent.Drop = latest.Drop; r.LSP.Invalidation != nil && p.session.invalidation() {
+		intent.Drop = r.LSP.Invalidation.Drop
+	}
+	if intent.Bindings = latest.Bindings; r.LSP.Bindings != nil {
+		if intent.Bindings, err = db.requestedBindings(l, db.roleOf(l, intent, db.settingsOf(l, intent)).key, r.LSP.Bindings); err != nil {
+			return intent, err
+		}
+	}
+	if !intent.seal() {
 		return intent, pcep.Errorf(pcep.CodeUnacceptable, "the request has more than %d paths or %d bytes to keep", maxPaths, maxIntentBytes)
 	}
 	return intent, db.checkStore()
 }
 
 func checkERO(p *pce, ero pcep.ERO, setup pcep.SetupType) *pcep.Error {
-	sr, local := ero.IsSR(), p.session.Local
+	is, local := setupTypeOf(ero, pcep.SetupRSVP), p.session.Local
+	sr := is != pcep.SetupRSVP
 	switch err := ero.Check(p.cfg.Policy.MaxSIDDepth); {
 	case sr && len(local.SetupTypes) > 0 && !local.Supports(pcep.SetupSR):
 		return pcep.Errorf(pcep.CodeUnsupportedPST, "Segment Routing is turned off for this PCE")
-	case !sr && len(ero) > 0 && setup == pcep.SetupSR:
-		return pcep.Errorf(pcep.CodeMismatchedPST, "the path setup type is SR and the ERO is not")
+	case is == pcep.SetupSRv6 && (!p.session.SRv6() || setup == pcep.SetupSR):
+		return pcep.Errorf(pcep.CodeSRv6NotAdvertised, "the path is SRv6, which was not negotiated or is not its path setup type")
+	case len(ero) > 0 && setup != pcep.SetupRSVP && setup != is:
+		return pcep.Errorf(pcep.CodeMismatchedPST, "the ERO is not of path setup type %d", setup)
 	case err != nil && !sr:
 		return &pcep.Error{Code: pcep.CodeUnacceptable, Detail: err.Detail} // RFC 8664's codes are for SR-EROs
 	default:
@@ -153,15 +171,37 @@ func checkERO(p *pce, ero pcep.ERO, setup pcep.SetupType) *pcep.Error {
 	}
 }
 
+func checkMultipath(p *pce, paths []pcep.Path) *pcep.Error {
+	unusable := func(path pcep.Path) bool {
+		return path.Attrib == nil || path.Attrib.Reverse || path.Attrib.Color != 0 || path.Attrib.ZeroWeight
+	}
+	switch {
+	case !slices.ContainsFunc(paths, func(path pcep.Path) bool { return path.Attrib != nil }):
+	case slices.ContainsFunc(paths, unusable):
+		return pcep.Errorf(pcep.CodeUnsupportedMultipath, "a path is in reverse, composite, of weight 0 or without its PATH-ATTRIB object")
+	case len(paths) > 1 && !p.cfg.Capabilities.Multipath:
+		return pcep.Errorf(pcep.CodeUnexpectedPathAttrib, "multipath is turned off for this PCE")
+	case len(alternatives(paths)[0]) == 0:
+		return pcep.Errorf(pcep.CodeUnacceptable, "every path is a backup")
+	}
+	return nil
+}
+
+// A policy association names a vendor's template. There is none here, but the path can do without.
+var supportedAssociations = []pcep.AssociationType{
+	pcep.AssociationProtection, pcep.AssociationDisjoint, pcep.AssociationPolicy, pcep.AssociationSRPolicy, pcep.AssociationJuniperSRPolicy,
+}
+
 func checkExtensions(x pcep.Extensions) *pcep.Error {
 	policies := 0
 	for _, a := range x.Associations {
-		// A policy association names a vendor's template. There is none here, but the path can do without.
-		if !slices.Contains([]pcep.AssociationType{pcep.AssociationSRPolicy, pcep.AssociationJuniperSRPolicy, pcep.AssociationDisjoint, pcep.AssociationPolicy}, a.Type) {
+		if !slices.Contains(supportedAssociations, a.Type) {
 			return pcep.Errorf(pcep.CodeAssociationType, "association type %d is not supported", a.Type)
 		}
 		if a.Type == pcep.AssociationSRPolicy && !a.Remove {
 			policies++
+		} else if _, err := a.ProtectionGroup(); err != nil && a.Type == pcep.AssociationProtection {
+			return err
 		}
 	}
 	if policies > 1 {
@@ -175,10 +215,9 @@ func checkExtensions(x pcep.Extensions) *pcep.Error {
 	return nil
 }
 
-// keepPolicy carries the SR Policy of a PCE-initiated LSP forward: an update
-// need not repeat it, and may not change its color (RFC 9862 section 4.1).
-func keepPolicy(intent *Intent, l *lsp, r *pcep.LSPRequest) *pcep.Error {
-	current := l.latest()
+// keepPolicy carries the color and the associations of a PCE-initiated LSP
+// forward, as an update need not repeat them.
+func keepPolicy(intent *intent, current intent, r *pcep.LSPRequest) {
 	intent.Extensions, intent.Color = current.Extensions, current.Color
 	for _, a := range r.Associations {
 		list := slices.DeleteFunc(slices.Clone(intent.Extensions.Associations), func(old pcep.Association) bool {
@@ -194,8 +233,4 @@ func keepPolicy(intent *Intent, l *lsp, r *pcep.LSPRequest) *pcep.Error {
 	if r.LSP.Color != 0 {
 		intent.Color = r.LSP.Color
 	}
-	if was, is := l.policy(current).Color, l.policy(*intent).Color; was != 0 && is != 0 && was != is {
-		return pcep.Errorf(pcep.CodePolicyMismatch, "the color of %s is %d, not %d", l.Name, was, is)
-	}
-	return nil
 }

@@ -141,18 +141,22 @@ func (db *DB) visible(p *pce, l *lsp) bool {
 // publish gives l a new version in each view in which it looks different.
 func (db *DB) publish(l *lsp) {
 	db.recount(l)
+	db.settleBindings(l)
 	differs := false
 	if !l.Removed {
-		l.report = db.buildReport(l)
-		digest := l.report.digest()
+		r := db.buildReport(l)
+		db.untie(l, tiesOf(r.extensions.Associations, r.object.Bindings))
+		l.report, l.decoded = r.pack(), nil
+		digest := digest(l.report, l.By)
 		differs, l.Digest = digest != l.Digest, digest
 	}
 	for _, p := range db.pces {
 		visible, old := db.visible(p, l), p.sighting(l)
-		next := &sighting{lsp: l, view: &p.view, delegated: visible && l.Holder == p.Name, removed: !visible}
-		if visible == p.shows(l) && (!visible || !differs && old.delegated == next.delegated) {
+		delegated := visible && l.Holder == p.Name
+		if visible == p.shows(l) && (!visible || !differs && old.delegated == delegated) {
 			continue
 		}
+		next := &sighting{lsp: l, view: &p.view, delegated: delegated, removed: !visible}
 		next.seq = p.advance()
 		if next.first = next.seq; old != nil {
 			next.first = old.first

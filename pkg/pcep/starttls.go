@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"slices"
 	"time"
 )
 
@@ -75,7 +76,7 @@ func (cfg TLSConfig) start(conn net.Conn) (net.Conn, error) {
 	case first == typeOpen && cfg.AllowPlain && cfg.Server:
 		return &replayConn{Conn: conn, unread: header}, nil
 	case first == typeOpen, first == typePCErr:
-		return nil, cfg.declined(conn, append(header, make([]byte, length-headerLength)...))
+		return nil, cfg.declined(conn, slices.Concat(header, make([]byte, length-headerLength)))
 	}
 	sendInClear(conn, NewPCErr(CodeStartTLSExpected))
 	return nil, down(DownTLS, "the peer began with % x where StartTLS (message type %d) belongs", header, cfg.MessageType)

@@ -12,7 +12,7 @@ import (
 // Memory holds what was committed. The zero Memory is an empty store.
 type Memory struct {
 	Header  lsp.State // without LSPs
-	Records map[pcep.PLSPID]lsp.Record
+	Records map[pcep.PLSPID]lsp.Stored
 	Err     error // if set, Commit fails with it
 }
 
@@ -22,7 +22,7 @@ func (m *Memory) Commit(state *lsp.State) error {
 		return m.Err
 	}
 	if m.Records == nil {
-		m.Records = map[pcep.PLSPID]lsp.Record{}
+		m.Records = map[pcep.PLSPID]lsp.Stored{}
 	}
 	m.Header = lsp.State{Origin: lsp.Intact, LastID: state.LastID, Lost: state.Lost, PCEs: state.PCEs}
 	for _, record := range state.LSPs {

@@ -1,0 +1,115 @@
+package agent
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/pkg/dataplane"
+	"github.com/pccd/pccd/pkg/lsp"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// mostSteering keeps a policy with all of BGP on it readable.
+const mostSteering = 1000
+
+func (a *Agent) describeCandidate(v *control.LSP, s lsp.Status, installed dataplane.Status) {
+	if l := s.Learned; l != nil {
+		if v.Origin = control.OnDemand; l.Path != nil {
+			v.Origin, v.UndelegatedReason = control.FromBGP, "it is BGP's"
+		}
+	}
+	if c := s.Candidate; c != nil {
+		v.Candidate = &control.Candidate{Preference: c.Preference, Active: c.Policy.Active, Dropping: c.Policy.Dropping, Protects: c.Protects, StandIn: c.StandIn}
+		if c.Policy.Active == s.Name {
+			v.Standby = nexthops(a.plane.Status(dataplane.ID(c.Policy.ID)).Standby)
+		}
+	}
+	// The lists of the path in use are in the order of the paths.
+	for i, n := 0, 0; i < len(v.Paths) && n < len(installed.Lists); i++ {
+		if v.Paths[i].Backup == (installed.Path > 0) {
+			v.Paths[i].Reason, n = installed.Lists[n].Reason, n+1
+		}
+	}
+	for _, b := range s.Bindings {
+		view := control.Binding{SID: b.String(), Installed: s.Up || s.Candidate != nil && s.Candidate.Policy.Active != ""}
+		if i := slices.IndexFunc(installed.Unbound, func(u dataplane.Unbound) bool { return u.Binding == bindingOf(b) }); i >= 0 {
+			view.Installed, view.Reason = false, installed.Unbound[i].Reason
+		} else if !view.Installed {
+			view.Reason = "the LSP is down"
+		}
+		v.Bindings = append(v.Bindings, view)
+	}
+	if s.BindingProblem != "" {
+		v.Bindings = append(v.Bindings, control.Binding{Reason: s.BindingProblem})
+	}
+}
+
+// steeringView gives the prefixes of the LSP or, if it is in a policy, of that.
+func (a *Agent) steeringView(s lsp.Status) (list []control.Steering) {
+	id := s.ID
+	if s.Candidate != nil {
+		id = s.Candidate.Policy.ID
+	}
+	all := a.plane.Steering(dataplane.ID(id))
+	for _, steering := range all[:min(len(all), mostSteering)] {
+		reason, carrier := steering.Problem, a.db.Name(pcep.PLSPID(steering.Carrier))
+		switch {
+		case reason != "":
+		case !steering.Carried:
+			reason = "the LSP is down"
+		case s.Candidate != nil && s.Candidate.Policy.Dropping && steering.Carrier == dataplane.ID(id):
+			reason = "dropped, as the policy has no valid path"
+		case carrier != s.Name:
+			reason = "carried by " + carrier
+		}
+		list = append(list, control.Steering{Prefix: steering.Prefix, Carried: reason == "", Reason: reason})
+	}
+	return list
+}
+
+// Policies implements control.Daemon.
+func (a *Agent) Policies(ctx context.Context) ([]control.Policy, error) {
+	return query(ctx, a, func() ([]control.Policy, error) {
+		list := []control.Policy{}
+		for _, p := range a.db.Policies() {
+			v := control.Policy{
+				Color: p.Color, Endpoint: p.Endpoint, State: stateOf(p.Active != ""), Active: p.Active, Dropping: p.Dropping, Routes: p.Routes,
+				Candidates: []control.LSP{},
+			}
+			for _, name := range p.Candidates {
+				if s, err := a.db.LSP(name); err == nil {
+					v.Candidates = append(v.Candidates, a.lspView(s))
+				}
+			}
+			list = append(list, v)
+		}
+		return list, nil
+	})
+}
+
+// SwitchBack implements control.Daemon.
+func (a *Agent) SwitchBack(ctx context.Context, name string) (control.Done, error) {
+	return query(ctx, a, func() (control.Done, error) {
+		return control.Done{Message: fmt.Sprintf("%s is free to use its working path again", name)}, a.db.SwitchBack(name)
+	})
+}
+
+// BGP implements control.Daemon.
+func (a *Agent) BGP(ctx context.Context) (control.BGP, error) {
+	v, err := query(ctx, a, func() (control.BGP, error) {
+		if a.speaker == nil {
+			return control.BGP{}, errNoBGP
+		}
+		v := control.BGP{Converged: a.converged}
+		if a.linkState != nil {
+			v.Nodes, v.Links = len(a.linkState.Nodes), len(a.linkState.Links)
+		}
+		return v, nil
+	})
+	if err == nil {
+		v.Peers = a.speaker.Peers() // outside the loop, as it waits for GoBGP's
+	}
+	return v, err
+}

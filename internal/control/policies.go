@@ -1,0 +1,53 @@
+package control
+
+import (
+	"net/netip"
+
+	"github.com/pccd/pccd/internal/bgp/rib"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// Policy describes an SR Policy.
+type Policy struct {
+	Color      pcep.Color `json:"color"`
+	Endpoint   netip.Addr `json:"endpoint"`
+	State      State      `json:"state"`
+	Active     string     `json:"active,omitempty"`
+	Dropping   bool       `json:"dropping"`
+	Routes     int        `json:"bgp-routes"`
+	Candidates []LSP      `json:"candidates"` // best first
+}
+
+// Candidate is an LSP's place in a policy or a protection group.
+type Candidate struct {
+	Preference uint32 `json:"preference"`
+	Active     string `json:"active,omitempty"` // the LSP that has the traffic
+	Dropping   bool   `json:"dropping,omitempty"`
+	Protects   string `json:"protects,omitempty"`
+	StandIn    bool   `json:"stand-in,omitempty"`
+}
+
+// Binding is a binding SID.
+type Binding struct {
+	SID       string `json:"sid,omitempty"`
+	Installed bool   `json:"installed"`
+	Reason    string `json:"reason,omitempty"`
+}
+
+// Probe is the S-BFD session of one next hop of a segment list.
+type Probe struct {
+	Nexthop
+	State     State   `json:"state"`
+	Reason    string  `json:"reason,omitempty"`
+	Sent      uint64  `json:"sent"`
+	Received  uint64  `json:"received"`
+	RoundTrip float64 `json:"round-trip"`
+}
+
+// BGP describes the BGP speaker.
+type BGP struct {
+	Converged bool       `json:"converged"`
+	Peers     []rib.Peer `json:"peers"`
+	Nodes     int        `json:"link-state-nodes"`
+	Links     int        `json:"link-state-links"`
+}

@@ -1,0 +1,81 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/pccd/pccd/internal/yamlconf"
+)
+
+// BGP has pccd listen to BGP speakers. It advertises nothing.
+type BGP struct {
+	ASN      uint32     `json:"asn" required:"this router's AS number" min:"1"`
+	RouterID netip.Addr `json:"router-id"`
+	// Listen is where peers may connect to; with none, pccd only connects to them.
+	Listen             netip.AddrPort `json:"listen,omitzero"`
+	ConvergenceTimeout Duration       `json:"convergence-timeout" default:"120s"`
+	Peers              []BGPPeer      `json:"peers" required:"a list with at least one peer's address"`
+}
+
+// BGPPeer is a BGP speaker to hear from.
+type BGPPeer struct {
+	Address       netip.Addr `json:"address" required:"the peer's address"`
+	Port          uint16     `json:"port" default:"179" min:"1"`
+	ASN           uint32     `json:"asn" min:"1"`
+	SourceAddress netip.Addr `json:"source-address,omitzero"`
+	Interface     string     `json:"interface,omitempty"`
+	Passive       bool       `json:"passive"`
+	Families      []Family   `json:"families" oneof:"ipv4 ipv6 ipv4-sr-policy ipv6-sr-policy link-state"`
+	HoldTime      Duration   `json:"hold-time" default:"90s"`
+	MaxPrefixes   uint32     `json:"max-prefixes" default:"2000000" min:"1"`
+	TCPMD5Key     Secret     `json:"tcp-md5-key,omitzero" secret:""`
+	TCPMD5KeyFile string     `json:"tcp-md5-key-file,omitempty"`
+}
+
+// Family is a BGP address family.
+type Family string
+
+// The families.
+const (
+	FamilyIPv4         Family = "ipv4"
+	FamilyIPv6         Family = "ipv6"
+	FamilyIPv4SRPolicy Family = "ipv4-sr-policy"
+	FamilyIPv6SRPolicy Family = "ipv6-sr-policy"
+	FamilyLinkState    Family = "link-state"
+)
+
+func (b *BGP) validate(doc *yamlconf.Document, routerID netip.Addr) {
+	if b.RouterID = cmp.Or(b.RouterID, routerID); !b.RouterID.Is4() {
+		doc.Failf("bgp.router-id", "expected an IPv4 address")
+	}
+	if len(b.Peers) == 0 {
+		doc.Failf("bgp.peers", "expected a list with at least one peer's address")
+	}
+	if b.Listen.IsValid() && b.Listen.Port() == 0 {
+		doc.Failf("bgp.listen", "expected a port too, such as 179")
+	}
+	seen := map[netip.Addr]string{}
+	for i := range b.Peers {
+		p, key := &b.Peers[i], fmt.Sprintf("bgp.peers[%d]", i)
+		checkUnicast(doc, key+".address", p.Address)
+		unique(doc, seen, key+".address", p.Address)
+		checkInterface(doc, key+".interface", p.Interface)
+		if p.ASN = cmp.Or(p.ASN, b.ASN); len(p.Families) == 0 {
+			p.Families = []Family{FamilyIPv4, FamilyIPv6, FamilyIPv4SRPolicy, FamilyIPv6SRPolicy, FamilyLinkState}
+		}
+		slices.Sort(p.Families)
+		switch p.Families = slices.Compact(p.Families); {
+		case p.Passive && !b.Listen.IsValid():
+			doc.Failf(key+".passive", "expected bgp.listen too")
+		case p.SourceAddress.IsValid() && p.SourceAddress.Is4() != p.Address.Is4():
+			doc.Failf(key+".source-address", "expected the same address family as %v", p.Address)
+		case p.HoldTime < Duration(3*time.Second) || p.HoldTime > Duration(65535*time.Second):
+			doc.Failf(key+".hold-time", "expected 3s to 65535s, found %v", p.HoldTime)
+		case p.TCPMD5KeyFile != "" && !p.TCPMD5Key.IsZero():
+			doc.Failf(key+".tcp-md5-key-file", "expected this or tcp-md5-key, found both")
+		}
+	}
+}

@@ -1,0 +1,116 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/pccd/pccd/internal/yamlconf"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// pceScopes says which PCEs an LSP can name, and their groups.
+type pceScopes struct {
+	pces          []PCE
+	names, groups []string
+	home          string // the group of an LSP that names none
+}
+
+func (c *Config) scopes() pceScopes {
+	s := pceScopes{pces: c.PCEs, home: slices.MinFunc(c.PCEs, func(a, b PCE) int { return cmp.Compare(a.Priority, b.Priority) }).Group}
+	for _, p := range c.PCEs {
+		if s.names = append(s.names, p.Name); !slices.Contains(s.groups, p.Group) {
+			s.groups = append(s.groups, p.Group)
+		}
+	}
+	if slices.Contains(s.groups, "default") {
+		s.home = "default"
+	}
+	return s
+}
+
+// group checks the group and the PCEs under key, and returns the group that they come to.
+func (s pceScopes) group(doc *yamlconf.Document, key, group string, pces []string, delegate bool) string {
+	if group != "" && !slices.Contains(s.groups, group) {
+		doc.Failf(key+".group", "no PCE is in group %q; %s", group, yamlconf.Suggest(group, s.groups))
+	}
+	for i, name := range pces {
+		at, itemKey := slices.Index(s.names, name), fmt.Sprintf("%s.pces[%d]", key, i)
+		if at < 0 {
+			doc.Failf(itemKey, "no PCE is named %q; %s", name, yamlconf.Suggest(name, s.names))
+		} else if group = cmp.Or(group, s.pces[at].Group); group != s.pces[at].Group {
+			doc.Failf(itemKey, "expected a PCE of group %q, as an LSP stays within one group", group)
+		}
+	}
+	if delegate {
+		return cmp.Or(group, s.home)
+	}
+	return group
+}
+
+func (c *Config) validateLSPs(doc *yamlconf.Document) {
+	const most = 500_000 // leaves PLSP-IDs for initiated and removed LSPs
+	if len(c.LSPs) > most {
+		doc.Failf("lsps", "expected at most %d, found %d", most, len(c.LSPs))
+	}
+	scopes, seen := c.scopes(), map[string]string{}
+	for i := range c.LSPs {
+		l, key := &c.LSPs[i], fmt.Sprintf("lsps[%d]", i)
+		c.validateLSP(doc, key, l)
+		unique(doc, seen, key+".name", l.Name)
+		l.Group = scopes.group(doc, key, l.Group, l.PCEs, l.Delegate)
+	}
+	c.validateProtection(doc)
+	c.validateTemplates(doc, scopes)
+}
+
+func (c *Config) validateLSP(doc *yamlconf.Document, key string, l *LSP) {
+	l.Name = cmp.Or(l.Name, "to-"+l.Endpoint.String())
+	checkName(doc, key+".name", l.Name)
+	checkUnicast(doc, key+".endpoint", l.Endpoint)
+	l.OnStateTimeout = cmp.Or(l.OnStateTimeout, c.Delegation.OnStateTimeout)
+	if !doc.Has(key + ".host-route") {
+		l.HostRoute = c.Dataplane.HostRoute
+	}
+	if !doc.Has(key + ".request-path") {
+		l.RequestPath = !l.HasPath()
+	}
+	c.validateCandidate(doc, key, l)
+	l.Constraints.validate(doc, key+".constraints")
+}
+
+func (k *Constraints) validate(doc *yamlconf.Document, key string) {
+	if k == nil {
+		return
+	}
+	const most = 100 // keeps a report far below PCEP's 64 KiB
+	if max(len(k.Include), len(k.ExcludeNodes)+len(k.ExcludeLinks)+len(k.ExcludeSRLGs)) > most {
+		doc.Failf(key, "expected at most %d hops to include and %d to exclude", most, most)
+	}
+	if k.HoldingPriority > k.SetupPriority {
+		doc.Failf(key+".holding-priority", "expected at most the setup-priority of %d, or the LSP could preempt its like", k.SetupPriority)
+	}
+}
+
+// checkPath leaves indexes unchecked if BGP-LS may supply their blocks.
+func (c *Config) checkPath(doc *yamlconf.Document, key string, ero pcep.ERO) {
+	if err := ero.Check(c.Dataplane.MaxSIDDepth); err != nil {
+		doc.Failf(key, "%s", err.Detail)
+	}
+	for i, hop := range ero {
+		s, ok := hop.(pcep.SRSubobject)
+		if !ok || s.SID != pcep.SIDIndex {
+			continue
+		}
+		block, name := c.Dataplane.SRGB, "srgb"
+		if s.NAI.IsAdjacency() {
+			block, name = c.Dataplane.SRLB, "srlb"
+		}
+		switch itemKey, size := fmt.Sprintf("%s[%d]", key, i), uint32(block.Last-block.First); {
+		case block.Last == 0 && c.BGP == nil:
+			doc.Failf(itemKey, "an index needs dataplane.%s", name)
+		case block.Last != 0 && s.Index > size:
+			doc.Failf(itemKey, "expected an index within dataplane.%s, up to %d; found %d", name, size, s.Index)
+		}
+	}
+}

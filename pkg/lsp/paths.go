@@ -1,0 +1,101 @@
+package lsp
+
+import (
+	"slices"
+
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// Path is segment lists that share an LSP's traffic.
+type Path []List
+
+// List is one segment list.
+type List struct {
+	ERO    pcep.ERO
+	Weight uint32 // 0 counts as 1
+}
+
+// paths returns the paths that intent gives l.
+func (l *lsp) paths(intent intent) []pcep.Path {
+	if intent.By == "" && l.cfg != nil {
+		return l.cfg.Paths()
+	}
+	return intent.Paths
+}
+
+func hasPath(paths []pcep.Path) bool {
+	return slices.ContainsFunc(paths, func(p pcep.Path) bool { return len(p.ERO) > 0 })
+}
+
+func (l *lsp) hasPath() bool {
+	if l.By == "" && l.cfg != nil {
+		return l.cfg.HasPath()
+	}
+	return l.HasPath
+}
+
+// alternative returns which of an LSP's alternatives paths[i] belongs to. The
+// drafts' paths are one each; those of draft-ietf-pce-multipath share the load,
+// with their pure backups as a second alternative.
+func alternative(paths []pcep.Path, i int) int {
+	switch attrib := paths[i].Attrib; {
+	case attrib == nil:
+		return i
+	case attrib.Backup:
+		return 1
+	}
+	return 0
+}
+
+func alternatives(paths []pcep.Path) (list []Path) {
+	for i, path := range paths {
+		n, weight := alternative(paths, i), uint32(0)
+		if path.Attrib != nil {
+			weight = path.Attrib.Weight
+		}
+		for len(list) <= n {
+			list = append(list, nil)
+		}
+		list[n] = append(list[n], List{path.ERO, weight})
+	}
+	return list
+}
+
+// carrying reports whether paths[i] has traffic, and if so its labels, unless those are its ERO's.
+func (in installed) carrying(paths []pcep.Path, i int) (sids []pcep.Label, _ bool) {
+	o := in.outcome()
+	if !in.Up || alternative(paths, i) != int(in.Path) {
+		return nil, false
+	}
+	if o.Lists == nil {
+		return o.SIDs, true
+	}
+	n := 0
+	for before := range i {
+		if alternative(paths, before) == o.Path {
+			n++
+		}
+	}
+	return o.Lists[n].SIDs, o.Lists[n].Up
+}
+
+// inUse returns the first of paths that has traffic, or failing that the first.
+func (in installed) inUse(paths []pcep.Path) int {
+	for i := range paths {
+		if _, ok := in.carrying(paths, i); ok {
+			return i
+		}
+	}
+	return 0
+}
+
+// setupTypeOf goes by the ERO, as some PCEs leave the path setup type out.
+func setupTypeOf(ero pcep.ERO, otherwise pcep.SetupType) pcep.SetupType {
+	switch {
+	case ero.IsSR():
+		return pcep.SetupSR
+	case ero.IsSRv6():
+		return pcep.SetupSRv6
+	}
+	return otherwise
+}

@@ -1,0 +1,99 @@
+package lsp
+
+import (
+	"encoding/binary"
+
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// wire is a report as RFC 8231 encodes it, with a further one for each path
+// after the first. It takes a tenth of the memory of the decoded form, can be
+// compared, and is the one stored format that cannot change.
+type wire = string
+
+// pack fails only for what no message could hold.
+func pack(r pcep.Report) (wire, error) {
+	m := pcep.PCRpt{Reports: make([]pcep.Report, 1, max(1, len(r.Paths)))}
+	for i := 1; i < len(r.Paths); i++ {
+		m.Reports = append(m.Reports, pcep.Report{LSP: &pcep.LSP{}, Paths: r.Paths[i : i+1]})
+	}
+	if r.Paths = r.Paths[:min(1, len(r.Paths))]; r.LSP == nil {
+		r.LSP = &pcep.LSP{}
+	}
+	m.Reports[0] = r
+	b, err := pcep.RFC.Marshal(&m)
+	return wire(b), err
+}
+
+// unpack returns a report that always has an LSP object.
+func unpack(w wire) (r pcep.Report) {
+	for b := []byte(w); len(b) >= 4; {
+		length := min(len(b), max(4, int(binary.BigEndian.Uint16(b[2:]))))
+		m, _ := pcep.RFC.Unmarshal(b[:length])
+		if reports, ok := m.(*pcep.PCRpt); ok {
+			for _, part := range reports.Reports {
+				if r.LSP == nil {
+					r = part
+				} else {
+					r.Paths = append(r.Paths, part.Paths...)
+				}
+			}
+		}
+		b = b[length:]
+	}
+	if r.LSP == nil {
+		r.LSP = &pcep.LSP{}
+	}
+	return r
+}
+
+// digest is FNV-1a.
+func digest(parts ...string) uint64 {
+	sum := uint64(0xcbf29ce484222325)
+	for _, part := range parts {
+		for i := range len(part) {
+			sum = (sum ^ uint64(part[i])) * 0x100000001b3
+		}
+	}
+	return sum
+}
+
+// intent is an Intent with its Wire decoded.
+type intent struct {
+	Intent
+	body
+}
+
+type body struct {
+	Paths []pcep.Path
+	// What a PCE-initiated LSP came with, to be reported back; for a configured
+	// one, the status of its disjointness.
+	Extensions pcep.Extensions
+	Color      pcep.Color
+	Bindings   []pcep.BindingTLV
+}
+
+// seal sets Wire from the rest, and reports whether that is small enough to keep.
+func (i *intent) seal() bool {
+	var err error
+	i.Wire, err = pack(pcep.Report{LSP: &pcep.LSP{Color: i.Color, Bindings: i.Bindings}, Extensions: i.Extensions, Paths: i.Paths})
+	i.HasPath = hasPath(i.Paths)
+	return err == nil && len(i.Wire) <= maxIntentBytes && len(i.Paths) <= maxPaths
+}
+
+// Decode returns Wire as a report.
+func (i Intent) Decode() pcep.Report { return unpack(i.Wire) }
+
+// intent costs nothing in the batch that set it, and a decoding after that.
+func (l *lsp) intent() intent {
+	switch {
+	case l.decoded != nil:
+		return intent{l.Intent, *l.decoded}
+	case l.Wire == "":
+		return intent{Intent: l.Intent}
+	}
+	r := l.Decode()
+	return intent{l.Intent, body{r.Paths, r.Extensions, r.LSP.Color, r.LSP.Bindings}}
+}
+
+func (l *lsp) setIntent(i intent) { l.Intent, l.decoded = i.Intent, &i.body }
