@@ -1,13 +1,18 @@
 PREFIX ?= /usr/local
 
-.PHONY: build install demo test lint bench clean
+.PHONY: build install uninstall dist demo test lint bench soak clean
 
 build:
 	@scripts/build
 
 install:
-	@test -x bin/pccd || { echo "run make first"; exit 1; }
-	install -D -m 755 -t $(DESTDIR)$(PREFIX)/bin bin/pccd bin/labpce
+	@PREFIX="$(PREFIX)" DESTDIR="$(DESTDIR)" scripts/install
+
+uninstall:
+	@PREFIX="$(PREFIX)" DESTDIR="$(DESTDIR)" scripts/install --remove
+
+dist:
+	@scripts/dist
 
 demo:
 	@scripts/demo $(DEMO_FLAGS)
@@ -21,5 +26,8 @@ lint:
 bench:
 	@scripts/bench
 
+soak:
+	@scripts/soak
+
 clean:
-	rm -rf bin
+	rm -rf bin dist

@@ -62,9 +62,15 @@ need_go() {
 	PATH=$toolchain/bin:$PATH
 }
 
-# build_binaries leaves pccd and labpce in bin/.
+# build_binaries [DIRECTORY [VERSION]] leaves pccd and labpce there, or in bin/.
+# shellcheck disable=SC2120 # most callers want the defaults
 build_binaries() {
-	local version
-	version=$(git -C "$root" describe --tags --always --dirty 2>/dev/null || echo devel)
-	(cd "$root" && CGO_ENABLED=0 go build -trimpath -o bin/ -ldflags "-X github.com/pccd/pccd/internal/present.version=$version" ./cmd/...)
+	local version=${2:-$(git -C "$root" describe --tags --always --dirty 2>/dev/null || echo devel)}
+	(cd "$root" && CGO_ENABLED=0 go build -trimpath -o "${1:-bin}/" -ldflags "-X github.com/pccd/pccd/internal/present.version=$version" ./cmd/...)
+}
+
+# build_manuals DIRECTORY leaves the man pages and completions there, laid out like /usr/share.
+build_manuals() {
+	rm -rf "$1"
+	(cd "$root" && CGO_ENABLED=0 GOARCH='' go run -trimpath ./contrib/packaging/manuals "$1" && gzip -9n "$1"/man/man8/*)
 }
