@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 
+	"github.com/pccd/pccd/internal/bgp"
 	"github.com/pccd/pccd/internal/bgp/rib"
 	"github.com/pccd/pccd/internal/control"
 	"github.com/pccd/pccd/pkg/config"
@@ -11,19 +12,17 @@ import (
 	"github.com/pccd/pccd/pkg/lsp"
 )
 
-type speaker interface {
-	Changed() <-chan struct{}
-	Take() rib.Changes
-	Reconfigure(*config.BGP) error
-	Peers() []rib.Peer
-	Close() error
-}
+// speaker is nil unless BGP is configured.
+type speaker = *bgp.Speaker
 
-func (a *Agent) startBGP() error {
+func (a *Agent) startBGP() (err error) {
 	if a.cfg.BGP == nil {
 		return nil
 	}
-	return errors.New("this build has no BGP speaker; remove the bgp section")
+	a.speaker, err = bgp.Start(a.cfg.BGP, func(level control.Level, text string) {
+		a.record(control.Event{Level: level, Text: text}, level != control.Info)
+	})
+	return err
 }
 
 // routesChanged is nil, and so never ready, without BGP.

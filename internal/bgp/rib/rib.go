@@ -53,6 +53,7 @@ type LinkState struct {
 
 // Node is a router.
 type Node struct {
+	ID         string // the IGP's
 	Name       string // printable
 	RouterIDs  []netip.Addr
 	SRGB, SRLB dataplane.Block
