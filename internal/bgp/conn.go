@@ -14,6 +14,9 @@ import (
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 )
 
+// writeTimeout is short, as the few messages that are sent fit in any socket buffer.
+const writeTimeout = 5 * time.Second
+
 // conn is a peer's connection as GoBGP sees it: what it reads has been through the screen.
 type conn struct {
 	net.Conn
@@ -84,8 +87,7 @@ func (c *conn) fill() error {
 func (c *conn) refuse(problem *bgp.MessageError) {
 	c.blame("refused " + problem.Message)
 	c.pending, c.failed = message(bgp.BGP_MSG_NOTIFICATION, []byte{problem.TypeCode, problem.SubTypeCode}), true
-	_ = c.SetWriteDeadline(time.Now().Add(time.Second))
-	_, _ = c.Conn.Write(c.pending) // the session ends either way
+	_, _ = c.Write(c.pending) // the session ends either way
 }
 
 // Write takes one whole message, as GoBGP writes them.
@@ -93,8 +95,16 @@ func (c *conn) Write(b []byte) (int, error) {
 	if len(b) >= headerLength+2 && b[18] == bgp.BGP_MSG_NOTIFICATION {
 		c.blame("it was sent " + describe(b))
 	}
-	return c.Conn.Write(b)
+	_ = c.Conn.SetWriteDeadline(time.Now().Add(writeTimeout)) // if that fails, so does the write
+	n, err := c.Conn.Write(b)
+	if err != nil {
+		c.blame(err.Error())
+	}
+	return n, err
 }
+
+// SetWriteDeadline ignores GoBGP's, which is the hold time, and so already past if a peer asks for none.
+func (c *conn) SetWriteDeadline(time.Time) error { return nil }
 
 func describe(notification []byte) string {
 	code, subcode := notification[headerLength], notification[headerLength+1]
