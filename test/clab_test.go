@@ -130,21 +130,16 @@ func TestKernelDiamondTopology(t *testing.T) {
 }
 
 func TestKernelFRRTopology(t *testing.T) {
-	var edits []func(*clabFile)
-	steps, all := runnableSteps(t, "frr")
-	if !all {
-		edits = append(edits, idle("pola"))
-	}
-	walk(t, steps, deploy(t, "frr", edits...).docker)
+	walk(t, runnableSteps(t, "frr"), deploy(t, "frr").docker)
 }
 
 // runnableSteps is a walk-through without its section on Pola, if that is not on PATH.
-func runnableSteps(t *testing.T, name string) (steps []walkStep, all bool) {
-	steps = walkThrough(t, name)
+func runnableSteps(t *testing.T, name string) []walkStep {
+	steps := walkThrough(t, name)
 	needsPola := func(s walkStep) bool { return s.section == "Pola" }
 	if _, err := exec.LookPath("polad"); err == nil || !slices.ContainsFunc(steps, needsPola) {
-		return steps, true
+		return steps
 	}
 	t.Run("Pola", func(t *testing.T) { t.Skip("polad is not on PATH") })
-	return slices.DeleteFunc(steps, needsPola), false
+	return slices.DeleteFunc(steps, needsPola)
 }

@@ -33,8 +33,7 @@ func TestContainerlab(t *testing.T) {
 				containerlab("destroy", "--cleanup")
 			})
 			containerlab("deploy")
-			steps, _ := runnableSteps(t, name)
-			walk(t, steps, func(args ...string) (string, error) {
+			walk(t, runnableSteps(t, name), func(args ...string) (string, error) {
 				ctx, cancel := context.WithTimeout(t.Context(), patience)
 				defer cancel()
 				out, err := output(exec.CommandContext(ctx, "docker", args...))

@@ -75,7 +75,7 @@ topology:
       cmd: pccd run
       binds: ["pccd.yaml:/etc/pccd/pccd.yaml:ro"]
     pola:
-      cmd: polad -f /etc/pola/polad.yaml
+      cmd: sh -c "polad -f /etc/pola/polad.yaml || sleep infinity"   # the lab also deploys without Pola
       binds: ["polad.yaml:/etc/pola/polad.yaml:ro", "policy.yaml:/etc/pola/policy.yaml:ro"]
       exec: [ip address add 10.1.1.101/24 dev eth1]
 
