@@ -144,7 +144,7 @@ func TestPeersComeAndGo(t *testing.T) {
 	}
 	must(t, l.Reconfigure(section(t, two, internal.Port, 30, external.Port)))
 	l.await("10.1.0.0/16 8 192.0.2.5", "10.2.0.0/16 8 192.0.2.5")
-	if _, routes := external.Received(); routes != 0 {
+	if routes := external.Received(); routes != 0 {
 		t.Errorf("%d routes were passed on", routes)
 	}
 	if err := l.Reconfigure(section(t, "router-id: 192.0.2.9, "+onePeer, 1)); err == nil || len(l.Peers()) != 2 {

@@ -33,6 +33,7 @@ type Config struct {
 	StateTimeout  config.Duration `json:"state-timeout" default:"10m"`
 	Sync          pce.Sync        `json:"sync"`
 	Topology      string          `json:"topology"`
+	BGP           *config.BGP     `json:"bgp"`
 	Compute       pce.Compute     `json:"compute"`
 	GCO           pathcomp.Policy `json:"gco"`
 	StateSync     *pce.StateSync  `json:"state-sync"`
@@ -175,7 +176,7 @@ func (cfg *Config) open() pcep.Open {
 	}
 	open.SetupTypes, open.SR = []pcep.SetupType{pcep.SetupRSVP, pcep.SetupSR}, &pcep.SRCapability{Unlimited: true}
 	open.AssociationTypes, open.SRPolicy = []pcep.AssociationType{pcep.AssociationSRPolicy}, new(uint32(0))
-	if open.AssociationTypes = append(open.AssociationTypes, pcep.AssociationDisjoint); cfg.Topology != "" || cfg.StateSync != nil {
+	if open.AssociationTypes = append(open.AssociationTypes, pcep.AssociationDisjoint); cfg.Topology != "" || cfg.BGP != nil || cfg.StateSync != nil {
 		// labpce makes no groups of its own, so every ID is the operator's.
 		open.AssociationRanges = []pcep.AssociationRange{{Type: pcep.AssociationDisjoint, Start: 1, Range: 0xfffe}}
 		open.Objectives = pathcomp.Objectives()

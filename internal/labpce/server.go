@@ -11,6 +11,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pccd/pccd/internal/bgp"
 	"github.com/pccd/pccd/internal/pathcomp"
 	"github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/unixapi"
@@ -49,6 +50,13 @@ func run(ctx context.Context, cfg Config, log *logrus.Logger, hangUps <-chan os.
 			return err
 		}
 	}
+	var speaker *bgp.Speaker
+	if cfg.BGP != nil {
+		if speaker, err = startBGP(cfg.BGP, log); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, speaker.Close()) }()
+	}
 	listener, err := cfg.listenConfig().Listen(ctx, cfg.Listen)
 	if err != nil {
 		return err
@@ -71,6 +79,9 @@ func run(ctx context.Context, cfg Config, log *logrus.Logger, hangUps <-chan os.
 	workers.Go(func() { s.tick(ctx, hangUps) })
 	for lane := range pce.Lanes {
 		workers.Go(func() { s.work(ctx, lane) })
+	}
+	if speaker != nil {
+		workers.Go(func() { s.follow(ctx, speaker) })
 	}
 	for _, peer := range cfg.peers() {
 		workers.Go(func() { s.keepPeer(ctx, peer) })

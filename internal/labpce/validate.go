@@ -30,6 +30,9 @@ func (cfg *Config) validate(doc *yamlconf.Document) {
 			doc.Failf(key, "expected at least %v, or never; found %v", shortest, d)
 		}
 	}
+	if cfg.BGP != nil {
+		cfg.validateBGP(doc)
+	}
 	if cfg.StateSync != nil {
 		cfg.validateStateSync(doc)
 	}

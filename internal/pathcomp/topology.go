@@ -12,8 +12,8 @@ import (
 	"github.com/pccd/pccd/internal/yamlconf"
 )
 
-// Topology is a network read from a file. It never changes, so goroutines can
-// share it; a reload makes another.
+// Topology is a network from a file or BGP-LS. It never changes, so goroutines
+// can share it; a reload makes another.
 type Topology struct {
 	graph     *te.Graph
 	objective te.Objective // for Replan, and for a GCO request that names none

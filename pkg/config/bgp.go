@@ -47,6 +47,19 @@ const (
 	FamilyLinkState    Family = "link-state"
 )
 
+// CheckIn is for labpce, whose file has the same section; no other module can
+// call it. It fills in the defaults and reads the keys' files.
+func (b *BGP) CheckIn(doc *yamlconf.Document) {
+	b.validate(doc, netip.Addr{})
+	for i := range b.Peers {
+		if p := &b.Peers[i]; p.TCPMD5KeyFile != "" && doc.Err() == nil {
+			if err := p.TCPMD5Key.ReadFile(p.TCPMD5KeyFile); err != nil {
+				doc.Failf(fmt.Sprintf("bgp.peers[%d].tcp-md5-key-file", i), "%v", err)
+			}
+		}
+	}
+}
+
 func (b *BGP) validate(doc *yamlconf.Document, routerID netip.Addr) {
 	if b.RouterID = cmp.Or(b.RouterID, routerID); !b.RouterID.Is4() {
 		doc.Failf("bgp.router-id", "expected an IPv4 address")

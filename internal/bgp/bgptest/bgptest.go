@@ -2,6 +2,7 @@
 package bgptest
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"net/netip"
@@ -26,11 +27,12 @@ const (
 type Options struct {
 	NS      *netnstest.NS
 	ASN     uint32
-	Address string // on loopback
+	Address string // 127.0.0.1
+	Speaker string // the address of the one that it peers with; 127.0.0.1
 	Dial    int    // the port of a speaker that it connects to, rather than only waiting
 }
 
-// Peer waits for a speaker at 127.0.0.1 in AS 65000.
+// Peer has one neighbor, in AS 65000.
 type Peer struct {
 	Port   int
 	t      testing.TB
@@ -42,12 +44,7 @@ func Start(t testing.TB, o Options) *Peer {
 	quiet := log.NewDefaultLogger()
 	quiet.SetLevel(log.ErrorLevel)
 	p := &Peer{t: t, Port: 179, server: server.NewBgpServer(server.LoggerOption(quiet))}
-	if o.ASN == 0 {
-		o.ASN = ASN
-	}
-	if o.Address == "" {
-		o.Address = "127.0.0.1"
-	}
+	o.ASN, o.Address, o.Speaker = cmp.Or(o.ASN, ASN), cmp.Or(o.Address, "127.0.0.1"), cmp.Or(o.Speaker, "127.0.0.1")
 	if o.NS == nil {
 		p.Port = FreePort(t)
 	}
@@ -61,7 +58,7 @@ func Start(t testing.TB, o Options) *Peer {
 	p.must(p.server.StartBgp(context.Background(), &api.StartBgpRequest{Global: global}))
 	t.Cleanup(p.Stop)
 	neighbor := &api.Peer{
-		Conf:            &api.PeerConf{NeighborAddress: "127.0.0.1", PeerAsn: ASN},
+		Conf:            &api.PeerConf{NeighborAddress: o.Speaker, PeerAsn: ASN},
 		Transport:       &api.Transport{PassiveMode: o.Dial == 0, RemotePort: uint32(o.Dial), LocalAddress: o.Address},
 		Timers:          &api.Timers{Config: &api.TimersConfig{ConnectRetry: 1}},
 		GracefulRestart: &api.GracefulRestart{Enabled: true, RestartTime: 120},
@@ -96,15 +93,14 @@ func (p *Peer) must(err error) {
 // Stop ends the session with a Cease.
 func (p *Peer) Stop() { p.server.Stop() }
 
-// Received counts the UPDATEs that the speaker has sent, End-of-RIB included, and the routes in them.
-func (p *Peer) Received() (updates, routes uint64) {
+// Received counts the routes that the speaker has sent.
+func (p *Peer) Received() (routes uint64) {
 	p.must(p.server.ListPeer(context.Background(), &api.ListPeerRequest{}, func(n *api.Peer) {
-		updates = n.GetState().GetMessages().GetReceived().GetUpdate()
 		for _, f := range n.AfiSafis {
 			routes += f.GetState().GetReceived()
 		}
 	}))
-	return updates, routes
+	return routes
 }
 
 // Announce adds or replaces routes.

@@ -1,0 +1,73 @@
+package labpce
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/pccd/pccd/internal/bgp"
+	"github.com/pccd/pccd/internal/bgp/rib"
+	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/internal/pathcomp"
+	"github.com/pccd/pccd/internal/pce"
+	"github.com/pccd/pccd/internal/yamlconf"
+	"github.com/pccd/pccd/pkg/config"
+)
+
+func (cfg *Config) validateBGP(doc *yamlconf.Document) {
+	if cfg.Topology != "" {
+		doc.Failf("bgp", "expected this or topology, found both")
+	}
+	only := []config.Family{config.FamilyLinkState}
+	for i := range cfg.BGP.Peers {
+		p := &cfg.BGP.Peers[i]
+		if len(p.Families) > 0 && !slices.Equal(p.Families, only) {
+			doc.Failf(fmt.Sprintf("bgp.peers[%d].families", i), "expected only link-state")
+		}
+		p.Families = only
+	}
+	cfg.BGP.CheckIn(doc)
+}
+
+func startBGP(cfg *config.BGP, log *logrus.Logger) (*bgp.Speaker, error) {
+	return bgp.Start(cfg, func(level control.Level, text string) {
+		if level == control.Info {
+			log.Info(text)
+		} else {
+			log.Warn(text)
+		}
+	})
+}
+
+// follow keeps the topology in line with BGP-LS. It waits for convergence, as
+// a part of the network would have LSPs moved for nothing.
+func (s *server) follow(ctx context.Context, speaker *bgp.Speaker) {
+	var (
+		latest    *rib.LinkState
+		converged bool
+	)
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-speaker.Changed():
+		}
+		news := speaker.Take()
+		if converged = converged || news.Converged; news.LinkState != nil {
+			latest = news.LinkState
+		}
+		switch {
+		case !converged || latest == nil:
+			continue
+		case len(latest.Nodes) == 0: // the peers have gone, which says nothing about the network
+			s.log.Warn("BGP-LS has no topology any more; keeping the last")
+		default:
+			topology := pathcomp.FromLinkState(latest)
+			s.do(func(c *pce.Core) { c.SetTopology(topology) })
+			s.log.Infof("BGP-LS has %d nodes and %d one-way links", len(latest.Nodes), len(latest.Links))
+		}
+		latest = nil
+	}
+}
