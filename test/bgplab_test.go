@@ -28,12 +28,9 @@ func (l *lab) fallBackSouth() {
 	l.r1.IP("route add "+plain4+" via 10.0.13.3 metric 5000", "route add "+plain6+" via 2001:db8:13::3 metric 5000")
 }
 
-// awaitBoth takes the labels of IPv4 packets. Those of IPv6 end in an explicit null, if they have any.
 func (l *lab) awaitBoth(want string) {
 	l.t.Helper()
-	if l.awaitTrace(behind4, want); want != "south" {
-		want += " 2"
-	}
+	l.awaitTrace(behind4, want)
 	l.awaitTrace(behind6, want)
 }
 
@@ -78,7 +75,7 @@ func TestKernelColorSteering(t *testing.T) {
 	l.awaitBoth("north 15004")
 	peer.Withdraw(colored()[0])
 	l.awaitTrace(behind4, "south")
-	l.wantTrace(behind6, "north 15004 2")
+	l.wantTrace(behind6, "north 15004")
 	peer.Withdraw(colored()[1])
 	p.reportOn(name, func(r pcep.Report) bool { return r.LSP.Remove })
 	l.awaitBoth("south")
@@ -165,7 +162,7 @@ func TestKernelBGPRoutesSurviveARestart(t *testing.T) {
 	check := func(trace func(to, want string)) {
 		t.Helper()
 		trace(behind4, "north 16004")
-		trace(behind6, "south 15004 2")
+		trace(behind6, "south 15004")
 	}
 	d.awaitConvergence()
 	check(l.awaitTrace)
