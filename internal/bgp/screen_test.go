@@ -12,6 +12,7 @@ import (
 
 	"github.com/pccd/pccd/internal/bgp/bgptest"
 	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/pkg/pcep"
 )
 
 // announcement is an UPDATE with the attributes of the first route, and the NLRI of all.
@@ -107,6 +108,41 @@ func TestMalformedAttributesWithdraw(t *testing.T) {
 	s.send(announcement(r), announcement(bgptest.Colored("10.2.0.0/16", "192.0.2.4", 7)))
 	l.await("10.2.0.0/16 7 192.0.2.4")
 	l.awaitLog("routes are taken as withdrawn")
+}
+
+func TestALoopedRouteWithdrawsWhatItReplaces(t *testing.T) {
+	s, port := newScript(t)
+	l := listen(t, onePeer, port)
+	s.accept()
+	r := bgptest.Colored("10.1.0.0/16", "192.0.2.4", 7)
+	s.send(announcement(r))
+	l.await("10.1.0.0/16 7 192.0.2.4")
+	r.Attributes = append(r.Attributes, bgp.NewPathAttributeOriginatorId("192.0.2.1"))
+	s.send(announcement(r))
+	l.await()
+}
+
+func TestTCPMD5(t *testing.T) {
+	keys := map[netip.Prefix][]byte{netip.MustParsePrefix("127.0.0.1/32"): []byte("secret")}
+	signed, err := pcep.ListenConfig{MD5Keys: keys}.Listen(t.Context(), netip.MustParseAddrPort("127.0.0.1:0"))
+	if err != nil {
+		t.Skip(err)
+	}
+	defer func() { _ = signed.Close() }()
+	dialing := listen(t, "peers: [{address: 127.0.0.1, port: %d, tcp-md5-key: secret}]", netip.MustParseAddrPort(signed.Addr().String()).Port())
+	(&script{t: t, listener: signed}).accept()
+	dialing.awaitLog("is up")
+
+	// The key comes with a reload, so the listener must be made anew.
+	const passive = "listen: '127.0.0.1:%d', peers: [{address: 127.0.0.1, passive: true%s}]"
+	port := bgptest.FreePort(t)
+	listening := listen(t, passive, port, "")
+	must(t, listening.Reconfigure(section(t, passive, port, ", tcp-md5-key: secret")))
+	conn, err := pcep.Dialer{MD5Key: []byte("secret")}.Dial(t.Context(), "127.0.0.1", uint16(port))
+	must(t, err)
+	defer func() { _ = conn.Close() }()
+	(&script{t: t, conn: conn}).send(opening(), message(bgp.BGP_MSG_KEEPALIVE))
+	listening.awaitLog("is up")
 }
 
 func TestGracefulRestart(t *testing.T) {

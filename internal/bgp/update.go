@@ -119,8 +119,9 @@ func (s *screen) update(body []byte) (out []byte, err error) {
 	if a.flaw != "" && (len(nlri) > 0 || a.reach != nil) {
 		s.warn("routes are taken as withdrawn: " + a.flaw)
 	}
+	unusable := a.flaw != "" || s.looped(a.common)
 	if s.has(bgp.RF_IPv4_UC) && (len(withdrawn)+len(nlri) > 0 || len(attributes) == 0) {
-		if len(nlri) == 0 || a.flaw != "" {
+		if len(nlri) == 0 || unusable {
 			out = updateMessage(slices.Concat(withdrawn, nlri), nil, nil)
 		} else {
 			out = updateMessage(withdrawn, slices.Concat(a.common, a.nextHop), nlri)
@@ -148,10 +149,28 @@ func (s *screen) update(body []byte) (out []byte, err error) {
 		return nil, fmt.Errorf("its next hop has %d bytes", len(nextHop))
 	case len(rest) == 1:
 		return out, nil
-	case a.flaw != "":
+	case unusable:
 		nextHop = nil
 	}
 	return s.multiprotocol(out, a.reach[:3], rest[1:], nextHop, a.common)
+}
+
+// looped reports whether sound attributes have been through this router. GoBGP
+// would ignore their routes too, but keep those that they replace.
+func (s *screen) looped(attributes []byte) bool {
+	var update bgp.BGPUpdate
+	if update.DecodeFromBytes(updateMessage(nil, attributes, nil)[headerLength:]) != nil {
+		return true
+	}
+	return slices.ContainsFunc(update.PathAttributes, func(a bgp.PathAttributeInterface) bool {
+		switch a := a.(type) {
+		case *bgp.PathAttributeOriginatorId:
+			return s.peer.ASN == s.asn && a.Value.Equal(s.routerID.AsSlice())
+		case *bgp.PathAttributeAsPath:
+			return slices.ContainsFunc(a.Value, func(segment bgp.AsPathParamInterface) bool { return slices.Contains(segment.GetAS(), s.asn) })
+		}
+		return false
+	})
 }
 
 // multiprotocol appends UPDATEs that announce nlri, or withdraw it if there is no next hop.
