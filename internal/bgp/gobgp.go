@@ -87,7 +87,7 @@ func (s *Speaker) addNeighbor(cfg *config.BGPPeer) (chan<- net.Conn, error) {
 	err := guarded(func() error {
 		found := reflect.ValueOf(s.server).Elem().FieldByName("neighborMap").MapIndex(reflect.ValueOf(neighbor.Conf.NeighborAddress))
 		field := found.Elem().FieldByName("fsm").Elem().FieldByName("connCh")
-		if conns, _ = reflect.NewAt(field.Type(), field.Addr().UnsafePointer()).Interface().(*chan net.Conn); conns == nil {
+		if conns, _ = reflect.TypeAssert[*chan net.Conn](reflect.NewAt(field.Type(), field.Addr().UnsafePointer())); conns == nil {
 			return errors.New("connCh has another type")
 		}
 		return nil

@@ -65,7 +65,7 @@ const onePeer = "peers: [{address: 127.0.0.1, port: %d}]"
 func (l *listener) take() {
 	news := l.Take()
 	set := func(key, value string, withdraw, replace bool) {
-		if _, had := l.known[key]; had != withdraw && !(had && replace) {
+		if _, had := l.known[key]; had != withdraw && (!had || !replace) {
 			l.t.Errorf("%s: withdraw is %v", key, withdraw)
 		}
 		if l.known[key] = key + value; withdraw {
