@@ -56,7 +56,7 @@ func Command() *cobra.Command {
 		),
 		present.Group("lsp", "Send a request about an LSP, and wait for the answer",
 			orderCommand(socket, Create, " NAME", "Initiate an LSP"),
-			orderCommand(socket, Update, " NAME", "Give a delegated LSP a new path"),
+			orderCommand(socket, Update, " NAME", "Give a delegated LSP a new path, or other settings"),
 			orderCommand(socket, pce.Recompute, " NAME", "Have an LSP whose path was set by hand computed again"),
 			orderCommand(socket, Delete, " NAME", "Remove a PCE-initiated LSP"),
 			orderCommand(socket, Return, " NAME", "Give a delegation back"),
@@ -94,12 +94,8 @@ func runCommand() *cobra.Command {
 
 func orderCommand(socket *string, verb Verb, argument, short string) *cobra.Command {
 	o := Order{Verb: verb}
-	var paths []string
 	cmd := present.Show(string(verb)+argument, short, func(ctx context.Context, args []string) (Outcome, error) {
 		o.Name = strings.Join(args, "")
-		for _, path := range paths {
-			o.Paths = append(o.Paths, strings.FieldsFunc(path, func(r rune) bool { return r == ',' }))
-		}
 		return unixapi.Call[Outcome](ctx, *socket, http.MethodPost, "/v1/orders", o)
 	}, describeOutcome)
 	flags := cmd.Flags()
@@ -111,10 +107,7 @@ func orderCommand(socket *string, verb Verb, argument, short string) *cobra.Comm
 		flags.Uint32Var((*uint32)(&o.Color), "color", 0, "the color of its SR Policy")
 	}
 	if verb == Create || verb == Update {
-		flags.StringArrayVar(&paths, "path", nil, `comma-separated segments, such as 16002,16004; "" for an empty path`)
-	}
-	if verb == Update {
-		cobra.CheckErr(cmd.MarkFlagRequired("path"))
+		pathFlags(cmd, &o)
 	}
 	return cmd
 }

@@ -174,8 +174,9 @@ func (cfg *Config) open() pcep.Open {
 	if open.SpeakerID = cfg.SpeakerID; cfg.Sync.Initial != pce.SyncImmediate {
 		open.Flags |= pcep.FlagTriggeredInitial
 	}
-	open.SetupTypes, open.SR = []pcep.SetupType{pcep.SetupRSVP, pcep.SetupSR}, &pcep.SRCapability{Unlimited: true}
-	open.AssociationTypes, open.SRPolicy = []pcep.AssociationType{pcep.AssociationSRPolicy}, new(uint32(0))
+	open.SetupTypes, open.SR = []pcep.SetupType{pcep.SetupRSVP, pcep.SetupSR, pcep.SetupSRv6}, &pcep.SRCapability{Unlimited: true}
+	open.SRv6, open.Multipath = &pcep.SRv6Capability{}, &pcep.MultipathCapability{Paths: config.MaxSegmentLists, Flags: pcep.MultipathWeight | pcep.MultipathBackup}
+	open.AssociationTypes, open.SRPolicy = []pcep.AssociationType{pcep.AssociationProtection, pcep.AssociationSRPolicy}, new(pcep.SRPolicyInvalidation|pcep.SRPolicyStateless)
 	if open.AssociationTypes = append(open.AssociationTypes, pcep.AssociationDisjoint); cfg.Topology != "" || cfg.BGP != nil || cfg.StateSync != nil {
 		// labpce makes no groups of its own, so every ID is the operator's.
 		open.AssociationRanges = []pcep.AssociationRange{{Type: pcep.AssociationDisjoint, Start: 1, Range: 0xfffe}}

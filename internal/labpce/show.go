@@ -3,6 +3,7 @@ package labpce
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/pccd/pccd/internal/pce"
@@ -24,11 +25,42 @@ func listPCCs(t *present.Table, pccs []PCC) {
 
 func listLSPs(t *present.Table, lsps []LSP) {
 	yes := map[bool]string{true: "yes", false: "no"}
-	t.Row("PCC", "NAME", "PLSP-ID", "ENDPOINT", "COLOR", "STATE", "DELEGATED", "INITIATED", "PATH")
+	t.Row("PCC", "NAME", "PLSP-ID", "ENDPOINT", "COLOR", "STATE", "DELEGATED", "INITIATED", "PATH", "POLICY")
 	for _, l := range lsps {
 		t.Row(cmp.Or(unlessZero(l.PCC), l.SpeakerID), l.Name, fmt.Sprint(l.PLSPID), unlessZero(l.Endpoint), unlessZero(l.Color),
-			l.State, yes[l.Delegated], yes[l.Initiated], strings.Join(l.Path, ", "))
+			l.State, yes[l.Delegated], yes[l.Initiated], strings.Join(listTexts(l), " | "), strings.Join(policyTexts(l), ", "))
 	}
+}
+
+func listTexts(l LSP) (texts []string) {
+	if l.Lists == nil {
+		return []string{strings.Join(l.Path, ", ")}
+	}
+	for _, list := range l.Lists {
+		notes := slices.Concat(when(list.Weight != 0, fmt.Sprint("weight ", list.Weight)), when(list.Backup, "backup"), when(list.InUse, "in use"))
+		texts = append(texts, fmt.Sprintf("%s (%s)", strings.Join(list.Path, ", "), cmp.Or(strings.Join(notes, ", "), "not in use")))
+	}
+	return texts
+}
+
+func policyTexts(l LSP) (texts []string) {
+	if l.Preference != nil {
+		texts = append(texts, fmt.Sprint("preference ", *l.Preference))
+	}
+	for _, b := range l.Bindings {
+		texts = append(texts, fmt.Sprint("binding SID ", b))
+	}
+	if p := l.Protection; p != nil {
+		texts = append(texts, fmt.Sprintf("%s LSP of group %d", p.Role, p.Group))
+	}
+	return slices.Concat(texts, when(l.LocalProtection, "local protection"), when(l.Drop, "drop-upon-invalid"), when(l.Dropping, "dropping traffic"))
+}
+
+func when(is bool, text string) []string {
+	if is {
+		return []string{text}
+	}
+	return nil
 }
 
 func unlessZero[T comparable](v T) string {
@@ -54,7 +86,12 @@ func describeLSP(t *present.Table, l LSP) {
 	t.Field("Color", unlessZero(l.Color))
 	t.Field("Disjoint", l.Groups...)
 	t.Field("State", l.State)
-	t.Field("Path", cmp.Or(strings.Join(l.Path, ", "), "none"))
+	t.Field("Policy", policyTexts(l)...)
+	if len(l.Path) == 0 {
+		l.Path = []string{"none"}
+	}
+	t.Field("Path", listTexts(l)...)
+	t.Field("Avoids", l.Avoids...)
 	t.Field("Control", l.Control)
 	t.Field("Priorities", strings.Join(l.Ranking, ", "))
 	t.Field("Sources", strings.Join(l.Sources, ", "))

@@ -69,6 +69,12 @@ func (t *Topology) locateOne(k *Known, index int) *lsp {
 	if l.Current = arcs; k.Report.LSP.Operational == pcep.OperDown && !k.Controlled || l.shutDown() {
 		l.Current = nil
 	}
+	if k.Report.SRP != nil && k.Report.SRP.SetupType == pcep.SetupSRv6 || l.path.ERO.IsSRv6() {
+		l.fail(nil, "SRv6 paths are not computed")
+	} else if len(k.Report.Paths) > 1 && l.path.Attrib != nil {
+		l.fail(nil, "it has several segment lists, and those are not computed")
+	}
+	t.avoidBroken(l)
 	var err *pcep.Error
 	if l.groups, err = disjointGroups(k.Report.Associations); err != nil {
 		l.fail(err, "%s", err.Detail)

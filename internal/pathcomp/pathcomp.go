@@ -54,6 +54,8 @@ type Known struct {
 	// Sent is the last Update that its PCC accepted, or nil. A PCC does not
 	// report disjointness status, so only this shows that it has been told.
 	Sent *Update
+	// Broken are the paths on which it was reported down.
+	Broken []pcep.ERO
 }
 
 // Objectives is the OF-List for labpce's Open.

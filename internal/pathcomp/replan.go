@@ -56,6 +56,7 @@ func Replan(t *Topology, policy Policy, known []Known) (plan Plan) {
 		}
 	}
 	plan.Unplaced = append(plan.Unplaced, t.isolateOversized(lsps)...)
+	groups = append(groups, protectionPairs(lsps)...)
 	p, owners := t.problem(lsps, groups)
 	if len(owners) == 0 {
 		return plan

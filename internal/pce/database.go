@@ -151,7 +151,7 @@ func (c *Core) store(p *pcc, from *peer, report pcep.Report, version pcep.DBVers
 	default:
 		report = merged(st.report, report)
 	}
-	report.Associations = slices.DeleteFunc(slices.Clone(report.Associations), func(a pcep.Association) bool { return a.Remove })
+	report = withoutWithdrawn(report)
 	st.report, st.version, st.content, st.stale, st.reset = report, version, content(report), false, false
 	if id := report.LSP.Identifiers; id != nil && !id.Sender.IsUnspecified() && !p.sender.Is4() {
 		p.sender = id.Sender

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -38,6 +37,7 @@ type Order struct {
 	Endpoint netip.Addr `json:"endpoint,omitzero"`
 	Color    pcep.Color `json:"color,omitempty"`
 	Paths    [][]string `json:"paths,omitempty"`
+	Policy
 }
 
 // Outcome is what came of an Order.
@@ -50,8 +50,12 @@ type Outcome struct {
 // once, when the PCC has answered or failed to.
 func (c *Core) Execute(o Order, done func(Outcome, error)) error {
 	p, l, err := c.choose(o)
+	var first *Order
+	if err == nil && o.Protects != "" {
+		first, err = c.protect(p, &o)
+	}
 	if err == nil {
-		err = c.check(p, l, o)
+		err = cmp.Or(c.check(p, l, o), c.checkPolicy(p, o))
 	}
 	if err != nil {
 		return err
@@ -68,6 +72,12 @@ func (c *Core) Execute(o Order, done func(Outcome, error)) error {
 	r, err := c.word(p, l, o)
 	if err != nil {
 		return err
+	} else if first != nil {
+		return c.executeAfter(*first, o, done)
+	}
+	if o.Verb == Recompute {
+		l.broken = nil
+		c.noteFailure(l)
 	}
 	if l != nil {
 		l.ordered, l.returned = l.ordered+1, o.Verb == Return || l.returned && o.Verb == Resync
@@ -173,8 +183,6 @@ func (c *Core) check(p *pcc, l *lsp, o Order) error {
 		return errors.New("this PCE has no topology to compute a path from; give one with --path")
 	case draft && (o.Verb == Request || o.Color != 0):
 		return errors.New("the draft dialect has no control requests and no colors")
-	case len(o.Paths) > 1 && (!draft || o.Verb != Update):
-		return errors.New("only an update in the draft dialect can have several paths")
 	case !o.Endpoint.IsValid() && (o.Verb == Create || o.Verb == Adopt && draft):
 		return errors.New("--endpoint is needed")
 	}
@@ -182,7 +190,7 @@ func (c *Core) check(p *pcc, l *lsp, o Order) error {
 }
 
 func (c *Core) word(p *pcc, l *lsp, o Order) (*request, error) {
-	r := &request{initiate: o.Verb == Create || o.Verb == Adopt || o.Verb == Delete, byHand: o.Verb == Update || o.Verb == Create && o.Paths != nil}
+	r := &request{initiate: o.Verb == Create || o.Verb == Adopt || o.Verb == Delete, byHand: o.Paths != nil || o.Verb == Update && l.setByHand()}
 	r.SRP, r.LSP = &pcep.SRP{}, &pcep.LSP{Name: o.Name, Administrative: true}
 	if l != nil {
 		r.LSPRequest = about(l)
@@ -190,14 +198,9 @@ func (c *Core) word(p *pcc, l *lsp, o Order) (*request, error) {
 	} else if o.Paths == nil && !c.headEnd(p).Classic {
 		r.SRP.SetupType = pcep.SetupSR
 	}
-	for _, words := range o.Paths {
-		hops := make([]config.Hop, len(words))
-		for i, word := range words {
-			if err := hops[i].UnmarshalText([]byte(word)); err != nil {
-				return nil, fmt.Errorf("--path: %w", err)
-			}
-		}
-		r.Paths = append(r.Paths, c.path(hops))
+	var err error
+	if r.Paths, err = c.paths(l, o); err != nil {
+		return nil, err
 	}
 	if o.Verb == Recompute { // the same path again, by which every PCE learns that it is no longer the operator's
 		known := l.basis().report
@@ -210,22 +213,17 @@ func (c *Core) word(p *pcc, l *lsp, o Order) (*request, error) {
 	} else if len(r.Paths) > 0 && len(r.Paths[0].ERO) > 0 {
 		if r.SRP.SetupType = pcep.SetupRSVP; r.Paths[0].ERO.IsSR() {
 			r.SRP.SetupType = pcep.SetupSR
+		} else if r.Paths[0].ERO.IsSRv6() {
+			r.SRP.SetupType = pcep.SetupSRv6
 		}
 	}
 	if o.Endpoint.IsValid() {
 		r.EndPoints = &pcep.EndPoints{Destination: o.Endpoint}
 	}
-	if o.Color != 0 {
-		headEnd := cmp.Or(p.sender, p.shownAddress())
-		if !headEnd.IsValid() {
-			return nil, errors.New("a color needs the PCC's address, which is not known before it reports an LSP")
-		}
-		c.candidates++
-		id := pcep.CandidatePathID{Origin: pcep.OriginPCEP, Originator: c.cfg.Address, Discriminator: c.candidates}
-		policy := pcep.SRPolicy{Color: o.Color, Endpoint: o.Endpoint, Preference: pcep.DefaultPreference}
-		r.Associations = []pcep.Association{policy.Association(headEnd, id)}
+	if o.Verb == Create || o.Verb == Update {
+		err = c.wordPolicy(p, l, o, &r.LSPRequest)
 	}
 	r.SRP.Remove, r.SRP.Control, r.LSP.Sync = o.Verb == Delete, o.Verb == Request, o.Verb == Resync
 	r.LSP.Delegate = o.Verb != Return && o.Verb != Request && o.Verb != Resync
-	return r, nil
+	return r, err
 }

@@ -88,7 +88,8 @@ func (c *Core) SetTopology(t *pathcomp.Topology) {
 	c.topology = t
 	for _, p := range c.pccs {
 		for _, l := range p.lsps {
-			l.rerouting, l.notBefore = true, time.Time{}
+			l.rerouting, l.notBefore, l.broken = true, time.Time{}, nil
+			c.noteFailure(l)
 		}
 	}
 	c.replan()
@@ -106,6 +107,7 @@ func (c *Core) touch(l *lsp) {
 	}
 	if now != l.seen {
 		l.seen = now
+		c.noteFailure(l)
 		c.replan()
 	}
 	c.seekOrphan(l, 0)

@@ -17,6 +17,7 @@ type placement struct {
 	afterSent string           // what it then reported
 	promised  *pcep.Path       // given in a PCRep, and not yet reported
 	notBefore time.Time        // after a refusal
+	broken    []pcep.ERO       // the paths on which it went down
 	rerouting bool             // the topology has changed since it was last planned
 	note      string           // why it has no path, or was not updated
 	told      pcep.ErrorCode   // what its PCC has been sent about that
@@ -45,7 +46,7 @@ func (c *Core) snapshot() (lsps []*lsp, known []pathcomp.Known) {
 	for _, p := range sorted(c.pccs) {
 		headEnd := c.headEnd(p)
 		for _, l := range sorted(p.lsps) {
-			k := pathcomp.Known{PCC: headEnd, Report: l.basis().report, Sent: l.sent}
+			k := pathcomp.Known{PCC: headEnd, Report: l.basis().report, Sent: l.sent, Broken: l.broken}
 			k.Controlled = l.seen.computed && l.moving == nil && l.ordered == 0 && !l.notBefore.After(c.now)
 			if id := k.Report.LSP.Identifiers; id != nil && !id.Endpoint.IsValid() && l.endpoint.IsValid() {
 				object, named := *k.Report.LSP, *id

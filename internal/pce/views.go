@@ -36,6 +36,15 @@ type LSP struct {
 	Initiated bool        `json:"initiated"`
 	Path      []string    `json:"path"`
 
+	Lists           []SegmentList  `json:"segment-lists,omitempty"` // if it has several
+	Preference      *uint32        `json:"preference,omitempty"`
+	Bindings        []pcep.Binding `json:"binding-sids,omitempty"`
+	Protection      *Protection    `json:"protection,omitempty"`
+	LocalProtection bool           `json:"local-protection,omitempty"`
+	Drop            bool           `json:"drop-upon-invalid,omitempty"`
+	Dropping        bool           `json:"dropping,omitempty"`
+	Avoids          []string       `json:"avoids,omitempty"` // the paths on which it went down
+
 	Groups    []string       `json:"disjoint-groups,omitempty"`
 	Version   pcep.DBVersion `json:"db-version,omitempty"`
 	Sources   []string       `json:"sources,omitempty"`
@@ -80,7 +89,14 @@ func (l LSP) summary() string {
 	if l.Delegated {
 		control = "delegated"
 	}
-	return fmt.Sprintf("%s is %s and %s, with path [%s]", l.Name, l.State, control, strings.Join(l.Path, ", "))
+	text := fmt.Sprintf("%s is %s and %s, with path [%s]", l.Name, l.State, control, strings.Join(l.Path, ", "))
+	if len(l.Lists) > 0 {
+		text += fmt.Sprintf(" and %d more", len(l.Lists)-1)
+	}
+	for _, b := range l.Bindings {
+		text += fmt.Sprint(", binding SID ", b)
+	}
+	return text
 }
 
 func lspView(p *pcc, r pcep.Report) LSP {
@@ -89,7 +105,7 @@ func lspView(p *pcc, r pcep.Report) LSP {
 		PCC: p.shownAddress(), SpeakerID: Printable(p.id), Name: o.Name, PLSPID: o.PLSPID, Color: r.SRPolicy(o.Color).Color,
 		State: o.Operational.String(), Delegated: o.Delegate, Initiated: o.Created, Path: activePath(r).Strings(),
 	}
-	if !pcep.ValidName(l.Name) {
+	if l.describePolicy(r); !pcep.ValidName(l.Name) {
 		l.Name = fmt.Sprintf("%q", l.Name)
 	}
 	if o.Identifiers != nil {
@@ -134,6 +150,9 @@ func (c *Core) view(l *lsp) LSP {
 	v.Delegated, v.Computed, v.SetByHand = l.control() != nil || own != nil && own.report.LSP.Delegate, l.seen.computed, l.setByHand()
 	if e := l.expected; e != nil {
 		v.Note = fmt.Sprintf("%s has sent it the path %v", e.by.Name, e.path)
+	}
+	for _, path := range l.broken {
+		v.Avoids = append(v.Avoids, strings.Join(path.Strings(), ", "))
 	}
 	for _, g := range disjointGroups(r) {
 		v.Groups = append(v.Groups, fmt.Sprintf("%d from %v (%s)", g.ID, g.Source, strings.Join(g.Configuration.Names(), ", ")))
