@@ -26,7 +26,7 @@ import (
 //	r1 <          > r4: 192.0.2.4, 198.51.100.4, 2001:db8:100::4
 //	    south  r3
 type lab struct {
-	t              *testing.T
+	t              testing.TB
 	r1, r2, r3, r4 *netnstest.NS
 	taps           map[string]int
 	sequence       atomic.Uint64
@@ -39,7 +39,7 @@ const (
 	echoPort = 7777
 )
 
-func newLab(t *testing.T) *lab {
+func newLab(t testing.TB) *lab {
 	l := &lab{t: t, r1: netnstest.New(t), r2: netnstest.New(t), r3: netnstest.New(t), r4: netnstest.New(t)}
 	netnstest.Connect("north", 12, l.r1, 1, l.r2, 2)
 	netnstest.Connect("south", 13, l.r1, 1, l.r3, 3)

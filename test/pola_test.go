@@ -12,8 +12,8 @@ import (
 	"github.com/pccd/pccd/internal/control"
 )
 
-// TestPola runs Pola PCE v1.3.0, if it is on PATH.
-func TestPola(t *testing.T) {
+// startPola runs Pola PCE v1.3.0, if it is on PATH, and returns its client.
+func startPola(t *testing.T) (pola func(args ...string) string, pcepPort int, log *lockedBuffer) {
 	for _, name := range []string{"polad", "pola"} {
 		if _, err := exec.LookPath(name); err != nil {
 			t.Skipf("%s is not on PATH", name)
@@ -26,15 +26,24 @@ func TestPola(t *testing.T) {
   log: {path: "%s/", name: "polad.log", debug: true}
   ted: {enable: false}
 `, pcepPort, apiPort, dir), 0o644))
-	var log lockedBuffer
+	log = &lockedBuffer{}
 	polad := exec.Command("polad", "-f", dir+"/polad.yaml")
-	polad.Stdout, polad.Stderr = &log, &log
+	polad.Stdout, polad.Stderr = log, log
 	must(t, polad.Start())
 	t.Cleanup(func() {
 		if _, _ = polad.Process.Kill(), polad.Wait(); t.Failed() {
 			t.Log(log.String())
 		}
 	})
+	return func(args ...string) string {
+		out, _ := exec.Command("pola", append(args, "--host", "127.0.0.1", "-p", strconv.Itoa(apiPort))...).CombinedOutput()
+		return string(out)
+	}, pcepPort, log
+}
+
+func TestPola(t *testing.T) {
+	pola, pcepPort, log := startPola(t)
+	dir := t.TempDir()
 	// The settings that docs/controllers.md gives for Pola.
 	d := newDaemon(t, nil, fmt.Sprintf(`
 dataplane: {driver: dry-run}
@@ -42,10 +51,6 @@ pces: [{address: 127.0.0.1, port: %d, source-address: 127.0.0.2, path-requests: 
 lsps: [{name: mine, endpoint: 192.0.2.4, color: 20, path: [16004]}, {name: pathless, endpoint: 192.0.2.5}]
 `, pcepPort)).start()
 
-	pola := func(args ...string) string {
-		out, _ := exec.Command("pola", append(args, "--host", "127.0.0.1", "-p", strconv.Itoa(apiPort))...).CombinedOutput()
-		return string(out)
-	}
 	policy := func(verb, name, endpoint string, color int, labels ...string) {
 		t.Helper()
 		must(t, os.WriteFile(dir+"/policy.yaml", fmt.Appendf(nil,

@@ -25,10 +25,14 @@ func listPCCs(t *present.Table, pccs []PCC) {
 
 func listLSPs(t *present.Table, lsps []LSP) {
 	yes := map[bool]string{true: "yes", false: "no"}
-	t.Row("PCC", "NAME", "PLSP-ID", "ENDPOINT", "COLOR", "STATE", "DELEGATED", "INITIATED", "PATH", "POLICY")
+	policies := slices.ContainsFunc(lsps, func(l LSP) bool { return len(policyTexts(l)) > 0 })
+	t.Row(append([]string{"PCC", "NAME", "PLSP-ID", "ENDPOINT", "COLOR", "STATE", "DELEGATED", "INITIATED", "PATH"}, when(policies, "POLICY")...)...)
 	for _, l := range lsps {
-		t.Row(cmp.Or(unlessZero(l.PCC), l.SpeakerID), l.Name, fmt.Sprint(l.PLSPID), unlessZero(l.Endpoint), unlessZero(l.Color),
-			l.State, yes[l.Delegated], yes[l.Initiated], strings.Join(listTexts(l), " | "), strings.Join(policyTexts(l), ", "))
+		row := []string{
+			cmp.Or(unlessZero(l.PCC), l.SpeakerID), l.Name, fmt.Sprint(l.PLSPID), unlessZero(l.Endpoint), unlessZero(l.Color),
+			l.State, yes[l.Delegated], yes[l.Initiated], strings.Join(listTexts(l), " | "),
+		}
+		t.Row(append(row, when(policies, strings.Join(policyTexts(l), ", "))...)...)
 	}
 }
 
