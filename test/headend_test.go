@@ -59,6 +59,7 @@ type twoWays struct {
 func (w twoWays) run(t *testing.T, test func(*headEnd)) {
 	for _, origin := range []string{"configured", "initiated"} {
 		t.Run(origin, func(t *testing.T) {
+			t.Parallel()
 			l := newLab(t)
 			if w.prepare != nil {
 				w.prepare(l)
