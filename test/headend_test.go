@@ -3,6 +3,7 @@ package test
 import (
 	"bytes"
 	"fmt"
+	"os"
 	"strings"
 	"syscall"
 	"testing"
@@ -35,7 +36,7 @@ func newHeadEnd(t testing.TB, l *lab, pccd, pce, pceKeys string) *headEnd {
 	if l != nil {
 		ns = l.r1
 	}
-	h.pce = startSecurePCE(t, ns, address, pce)
+	h.pce = runLabpce(t, ns, address, pce)
 	t.Cleanup(func() {
 		if t.Failed() {
 			t.Logf("labpce's log:\n%s", &h.pce.log)
@@ -45,6 +46,24 @@ func newHeadEnd(t testing.TB, l *lab, pccd, pce, pceKeys string) *headEnd {
 	h.await("labpce show pccs", "127.0.0.1 up ...")
 	h.d.awaitLog("synchroniz")
 	return h
+}
+
+// runLabpce is startSecurePCE within this process, as starting one is slow in a guest.
+func runLabpce(t testing.TB, ns *netnstest.NS, listen, yaml string) *securePCE {
+	dir, root, done := shortDir(t), labpce.Command(), make(chan error)
+	p := &securePCE{socket: dir + "/socket"}
+	must(t, os.WriteFile(dir+"/labpce.yaml", fmt.Appendf(nil, "listen: %q\ncontrol-socket: %s\n%s", listen, p.socket, yaml), 0o600))
+	root.SetErr(&p.log)
+	root.SetArgs([]string{"run", "-c", dir + "/labpce.yaml"})
+	go func() {
+		if ns != nil {
+			ns.Enter()
+		}
+		done <- root.ExecuteContext(t.Context())
+	}()
+	t.Cleanup(func() { must(t, <-done) })
+	eventually(t, func() string { return unless(strings.Contains(p.log.String(), "listening"), "labpce did not start") })
+	return p
 }
 
 // twoWays describes the same LSPs for pccd's file and for labpce.
@@ -78,7 +97,7 @@ func (w twoWays) run(t *testing.T, test func(*headEnd)) {
 	}
 }
 
-// command runs a client in this process, as starting one is slow in a guest.
+// command runs a client of either daemon.
 func (h *headEnd) command(line string) (string, error) {
 	args, tree, socket := words(line), cli.Command, h.d.path("socket")
 	if args[0] == "labpce" {

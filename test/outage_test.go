@@ -2,18 +2,59 @@ package test
 
 import (
 	"encoding/binary"
-	"fmt"
 	"net/netip"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
+	"testing"
 	"time"
 
 	"golang.org/x/sys/unix"
 )
 
+// BenchmarkKernelOutage reports the longest loss of traffic in ten failures of a protected LSP.
+func BenchmarkKernelOutage(b *testing.B) {
+	measure := func(b *testing.B, h *headEnd, fail, mend func()) {
+		var all []time.Duration
+		for range 10 {
+			h.await("pccd show lsp working", "Installed ... north", "Standby ... south")
+			// The kernel holds back a change of carrier that follows another closely.
+			h.pingFor(2200 * time.Millisecond)
+			all = append(all, h.outage(func() {
+				fail()
+				h.await("labpce show lsp standby", "State active")
+			}))
+			mend()
+		}
+		b.Log(all)
+		b.ReportMetric(slices.Max(all).Seconds()*1000, "worst-ms")
+	}
+	b.Run("first-hop", func(b *testing.B) {
+		h := newHeadEnd(b, newLab(b), "lsps:"+protectedPair(true).lsps, "", "")
+		measure(b, h, func() { h.setLink("north", "down") }, func() { h.setLink("north", "up") })
+	})
+	b.Run("mid-path", func(b *testing.B) {
+		l := newLab(b)
+		newDaemon(b, l.r4, "pces: [{address: 127.0.0.1}]\nsbfd: {reflector: {discriminators: [4]}}").start()
+		h := newHeadEnd(b, l, "lsps:"+strings.ReplaceAll(protectedPair(true).lsps, "}", ", sbfd: true, sbfd-discriminator: 4}"), "", "")
+		measure(b, h, func() { l.r2.MPLS("route del 16004") }, func() { l.r2.MPLS("route add 16004 via inet 10.0.24.4") })
+	})
+}
+
+// pingFor is for where time must pass. It fails if a ping is lost.
+func (l *lab) pingFor(d time.Duration) {
+	l.t.Helper()
+	conn := l.source(behind4)
+	for start := time.Now(); time.Since(start) < d; {
+		_, err := l.ping(conn, behind4)
+		must(l.t, err)
+	}
+}
+
 // outage sends a packet each millisecond during event, and measures from the
 // first that was lost to the one after the last.
-func (l *lab) outage(event func()) (lost string, length time.Duration) {
+func (l *lab) outage(event func()) (length time.Duration) {
 	const port = echoPort + 1
 	from, sink := l.source(behind4), l.listen(l.r4, behind4, port)
 	defer func() { _ = sink.Close() }()
@@ -56,5 +97,5 @@ func (l *lab) outage(event func()) (lost string, length time.Duration) {
 			length = sent[i+1].Sub(sent[first])
 		}
 	}
-	return fmt.Sprintf("%d of %d lost", len(sent)-len(arrived), len(sent)), length
+	return length
 }

@@ -84,7 +84,7 @@ type securePCE struct {
 	log    lockedBuffer
 }
 
-func startSecurePCE(t testing.TB, ns *netnstest.NS, listen, yaml string) *securePCE {
+func startSecurePCE(t *testing.T, ns *netnstest.NS, listen, yaml string) *securePCE {
 	dir := shortDir(t)
 	p := &securePCE{socket: dir + "/socket"}
 	must(t, os.WriteFile(dir+"/labpce.yaml", fmt.Appendf(nil, "listen: %q\ncontrol-socket: %s\n%s", listen, p.socket, yaml), 0o600))

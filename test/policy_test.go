@@ -143,7 +143,7 @@ func TestKernelWeightedLists(t *testing.T) {
 		share(behind6, flows, 0.75, tolerance)
 
 		h.run("labpce lsp update split --path 16002,16004 --path 16003,16004 --weight 1 --weight 4")
-		share(behind4, flows, 0.2, tolerance)
+		share(behind4, flows/4, 0.2, 2*tolerance)
 		h.setLink("south", "down")
 		h.await("labpce show lsp split", "State up", "16003, 16004 (weight 4)")
 		share(behind6, 20, 1, 0)

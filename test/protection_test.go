@@ -5,7 +5,6 @@ import (
 	"os"
 	"syscall"
 	"testing"
-	"time"
 )
 
 func protectedPair(revertive bool) twoWays {
@@ -31,6 +30,7 @@ func (h *headEnd) cutNorth() {
 	must(h.t, h.d.cmd.Process.Signal(syscall.SIGCONT))
 }
 
+// TestKernelSBFD has the revertive kind.
 func TestKernelProtectionNotRevertive(t *testing.T) {
 	protectedPair(false).run(t, func(h *headEnd) {
 		h.crash()
@@ -61,10 +61,6 @@ func (h *headEnd) reverts(lines ...string) {
 	h.carries(viaNorth)()
 }
 
-func TestKernelProtectionRevertive(t *testing.T) {
-	protectedPair(true).run(t, func(h *headEnd) { h.reverts("... working ... down ...", "... standby ... active ...") })
-}
-
 func TestKernelLocalProtection(t *testing.T) {
 	twoWays{
 		lsps: `
@@ -92,6 +88,7 @@ func TestKernelBackupPaths(t *testing.T) {
 
 // The PCE is told nothing of the failure but that its LSP is down.
 func TestKernelRestoration(t *testing.T) {
+	t.Parallel()
 	l, topology := newLab(t), t.TempDir()+"/topology.yaml"
 	must(t, os.WriteFile(topology, []byte(diamondTopology), 0o600))
 	h := newHeadEnd(t, l, "lsps: [{name: lone, endpoint: 192.0.2.4, "+steerBoth+"}]", "topology: "+topology, "")
@@ -121,34 +118,3 @@ links:
   - {a: r1, b: r3, a-sid: 16013, metric: 1, te-metric: 2, capacity: 10}
   - {a: r3, b: r4, metric: 1, te-metric: 2, capacity: 10}
 `
-
-// BenchmarkKernelFirstHopLoss sends without pause while the working link is cut,
-// and reports the longest time from a lost packet to the next that was not.
-func BenchmarkKernelFirstHopLoss(b *testing.B) {
-	const cuts = 10
-	h := newHeadEnd(b, newLab(b), "lsps:"+protectedPair(true).lsps, "", "")
-	var worst time.Duration
-	for range cuts {
-		h.await("pccd show lsp working", "Installed ... north", "Standby ... south")
-		// The kernel handles most carrier changes no more than once a second.
-		h.pingFor(1100 * time.Millisecond)
-		lost, outage := h.outage(func() {
-			h.setLink("north", "down")
-			h.await("labpce show lsp standby", "State active")
-		})
-		b.Logf("%s, in %v", lost, outage)
-		worst = max(worst, outage)
-		h.setLink("north", "up")
-	}
-	b.ReportMetric(float64(worst.Microseconds())/1000, "worst-ms")
-}
-
-// pingFor is for where time must pass. It fails if a ping is lost.
-func (l *lab) pingFor(d time.Duration) {
-	l.t.Helper()
-	conn := l.source(behind4)
-	for start := time.Now(); time.Since(start) < d; {
-		_, err := l.ping(conn, behind4)
-		must(l.t, err)
-	}
-}

@@ -17,7 +17,7 @@ import (
 func swapping(t *testing.T, ns *netnstest.NS, driver string) (*daemon, *pce) {
 	address, topology, witness := fmt.Sprint("127.0.0.1:", freePort(t)), t.TempDir()+"/topology.yaml", newPCE(t, ns)
 	must(t, os.WriteFile(topology, []byte(diamondTopology), 0o600))
-	startSecurePCE(t, ns, address, "topology: "+topology)
+	runLabpce(t, ns, address, "topology: "+topology)
 	d := newDaemon(t, ns, fmt.Sprintf(`
 dataplane: {driver: %s}
 pces: [{name: lab, address: %q}, {name: witness, address: 127.0.0.1, port: %d, path-requests: never}]
@@ -58,6 +58,7 @@ func TestReoptimizeInOrder(t *testing.T) {
 
 // Every path resolves on the dry-run driver, so a step can fail only here.
 func TestKernelReoptimizeFailedStep(t *testing.T) {
+	t.Parallel()
 	l := newLab(t)
 	l.r1.MPLS("route del 16003", "route add 16013 via inet 10.0.13.3")
 	d, _ := swapping(t, l.r1, "kernel")
