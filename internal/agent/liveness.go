@@ -118,7 +118,7 @@ func (a *Agent) probeViews(s lsp.Status) (list []control.Probe) {
 			State:   stateOf(info.Alive), Reason: info.Problem, Sent: info.Sent, Received: info.Received, RoundTrip: info.RoundTrip.Seconds(),
 		}
 		if v.Reason == "" && info.Received == 0 && !info.Alive {
-			v.Reason = fmt.Sprintf("no answer ever; check that %v reflects discriminator %d, and has a route back", p.Target, p.Discriminator)
+			v.Reason = fmt.Sprintf("no answer yet; check that %v reflects discriminator %d, and has a route back", p.Target, p.Discriminator)
 		}
 		list = append(list, v)
 	}

@@ -47,8 +47,11 @@ func bindingText(b control.Binding) string {
 }
 
 func probeText(p control.Probe) string {
-	return fmt.Sprintf("%s (%v; %d of %d answered, in %v)", withReason(p.State, p.Reason), p.Nexthop, p.Received, p.Sent,
-		time.Duration(p.RoundTrip*float64(time.Second)).Round(time.Microsecond))
+	count := fmt.Sprintf("%d of %d answered", p.Received, p.Sent)
+	if p.RoundTrip > 0 {
+		count += fmt.Sprint(", in ", time.Duration(p.RoundTrip*float64(time.Second)).Round(time.Microsecond))
+	}
+	return fmt.Sprintf("%s (%v; %s)", withReason(p.State, p.Reason), p.Nexthop, count)
 }
 
 func explainBGP(t *present.Table, b control.BGP) {

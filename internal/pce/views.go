@@ -93,8 +93,8 @@ func (l LSP) summary() string {
 	if len(l.Lists) > 0 {
 		text += fmt.Sprintf(" and %d more", len(l.Lists)-1)
 	}
-	for _, b := range l.Bindings {
-		text += fmt.Sprint(", binding SID ", b)
+	if len(l.Bindings) > 0 {
+		text += ", binding SID " + strings.Trim(fmt.Sprint(l.Bindings), "[]")
 	}
 	return text
 }
