@@ -3,6 +3,7 @@ package pcep
 import (
 	"cmp"
 	"fmt"
+	"sync"
 )
 
 const (
@@ -59,13 +60,16 @@ func (m *RawMessage) encode(p *packer) { p.message(m.Type, func() { p.bytes(m.Bo
 // Marshal encodes m. The result can hold several messages, if m has more
 // requests than fit in one, or none, if the dialect has no such thing (the
 // drafts' synchronization has no end marker).
-func (d Dialect) Marshal(m Message) ([]byte, error) {
-	p := packer{encoder: encoder{dialect: d}, limit: maxLength}
-	m.encode(&p)
+func (d Dialect) Marshal(m Message) ([]byte, error) { return d.Append(nil, m) }
+
+// Append is Marshal onto the end of b, which it returns unchanged with an error.
+func (d Dialect) Append(b []byte, m Message) ([]byte, error) {
+	p := d.pack(maxLength, m)
+	defer packers.Put(p)
 	if p.err != nil {
-		return nil, p.err
+		return b, p.err
 	}
-	return p.buf, nil
+	return append(b, p.buf...), nil
 }
 
 // Unmarshal decodes exactly one message. The result does not alias b. Any
@@ -88,7 +92,7 @@ func checkHeader(header []byte) (length int, err *Error) {
 	return length, nil
 }
 
-var decoders = map[MessageType]func(*decoder, []RawObject) Message{
+var messageDecoders = map[MessageType]func(*decoder, []RawObject) Message{
 	typeOpen:       (*decoder).openMessage,
 	typeKeepalive:  func(*decoder, []RawObject) Message { return &Keepalive{} },
 	typePCReq:      (*decoder).pcReq,
@@ -113,28 +117,43 @@ func (d Dialect) unmarshal(b []byte) (Message, *Error) {
 		return nil, Errorf(CodeMalformedObject, "message claims %d bytes and has %d", length, len(b))
 	}
 	messageType := MessageType(b[1])
-	decode, known := decoders[messageType]
+	decode, known := messageDecoders[messageType]
 	if !known {
 		return &RawMessage{Type: messageType, Body: clone(b[headerLength:])}, nil
 	}
-	objects, err := splitObjects(b[headerLength:])
-	if err != nil {
+	dec := decoders.Get()
+	defer decoders.Put(dec)
+	*dec = decoder{dialect: d, in: messageType, objects: dec.objects[:0], cuts: dec.cuts[:0]}
+	if dec.objects, err = splitObjects(dec.objects, b[headerLength:]); err != nil {
 		err.Detail = fmt.Sprintf("message type %d: %s", messageType, err.Detail)
 		return nil, err
 	}
-	dec := decoder{dialect: d, in: messageType}
-	m := decode(&dec, objects)
+	m := decode(dec, dec.objects)
 	return m, cmp.Or(dec.fatal, dec.err)
 }
+
+type pool[T any] struct{ sync.Pool }
+
+func (p *pool[T]) Get() *T {
+	if v, ok := p.Pool.Get().(*T); ok {
+		return v
+	}
+	return new(T)
+}
+
+// Coders are reused for their buffers.
+var (
+	decoders pool[decoder]
+	packers  pool[packer]
+)
 
 // groups cuts a message's objects into its requests, before each object for
 // which starts is true. There is always at least one group, so that an empty
 // message is answered as a request that lacks its mandatory object.
 func (d *decoder) groups(objects []RawObject, starts func(class uint8, seen *classSet) bool) [][]RawObject {
 	var (
-		groups [][]RawObject
-		seen   classSet
-		first  int
+		seen  classSet
+		first int
 	)
 	for i, o := range objects {
 		class := d.class(o)
@@ -142,11 +161,12 @@ func (d *decoder) groups(objects []RawObject, starts func(class uint8, seen *cla
 			continue
 		}
 		if seen != 0 && starts(class, &seen) {
-			groups, first, seen = append(groups, objects[first:i]), i, 0
+			d.cuts, first, seen = append(d.cuts, objects[first:i]), i, 0
 		}
 		seen |= 1 << class
 	}
-	return append(groups, objects[first:])
+	d.cuts = append(d.cuts, objects[first:])
+	return d.cuts
 }
 
 // classSet holds object classes, all of which are below 64.
@@ -160,6 +180,16 @@ type packer struct {
 	limit  int   // requests share a message up to this length
 	starts []int // where each message begins in buf
 	shared bool  // the last message takes further requests
+}
+
+// pack returns a packer that is to be put back in packers.
+func (d Dialect) pack(limit int, messages ...Message) *packer {
+	p := packers.Get()
+	*p = packer{encoder: encoder{dialect: d, buf: p.buf[:0]}, limit: limit, starts: p.starts[:0]}
+	for _, m := range messages {
+		m.encode(p)
+	}
+	return p
 }
 
 // message writes a message of its own.

@@ -65,8 +65,7 @@ type RawObject struct {
 }
 
 // splitObjects frames a message body. The objects alias body.
-func splitObjects(body []byte) ([]RawObject, *Error) {
-	var objects []RawObject
+func splitObjects(objects []RawObject, body []byte) ([]RawObject, *Error) {
 	for len(body) > 0 {
 		if len(body) < 4 {
 			return nil, Errorf(CodeMalformedObject, "%d stray bytes follow the last object", len(body))
@@ -90,6 +89,8 @@ type decoder struct {
 	inLSP   bool // among the TLVs of an LSP object
 	err     *Error
 	fatal   *Error // a fault of the whole message
+	objects []RawObject
+	cuts    [][]RawObject // of objects, into requests
 }
 
 func (d *decoder) fail(code ErrorCode, format string, args ...any) {
@@ -171,7 +172,8 @@ func (e *encoder) addr(a netip.Addr, size int) {
 	case a.BitLen() != size*8:
 		e.fail("%v is of the wrong address family", a)
 	default:
-		e.bytes(a.AsSlice()...)
+		all := a.As16()
+		e.bytes(all[len(all)-size:]...)
 	}
 }
 

@@ -2,7 +2,7 @@ package pcep
 
 import (
 	"slices"
-	"strings"
+	"strconv"
 )
 
 // Path is an ERO with the objects that describe it. Paths with an Attrib share
@@ -41,7 +41,20 @@ func (e ERO) Strings() []string {
 	return hops
 }
 
-func (e ERO) String() string { return "[" + strings.Join(e.Strings(), ", ") + "]" }
+func (e ERO) String() string {
+	b := append(make([]byte, 0, 128), '[')
+	for i, s := range e {
+		if i > 0 {
+			b = append(b, ", "...)
+		}
+		if sr, _ := s.(SRSubobject); sr.SID == SIDLabel && sr.NAI.Type == NAIAbsent {
+			b = strconv.AppendUint(b, uint64(sr.Label), 10)
+		} else {
+			b = append(b, s.String()...)
+		}
+	}
+	return string(append(b, ']'))
+}
 
 func (d *decoder) ero(o RawObject) ERO {
 	ero := d.subobjects(o.Body, classERO)

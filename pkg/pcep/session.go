@@ -60,7 +60,7 @@ func (s *Session) Receive() (Message, error) {
 	peer := s.negotiated.Peer
 	for {
 		var deadline time.Time
-		if peer.Keepalive > 0 && peer.DeadTimer > 0 {
+		if peer.Keepalive > 0 && peer.DeadTimer > 0 && !s.buffered() {
 			deadline = time.Now().Add(seconds(peer.DeadTimer))
 		}
 		m, err := s.read(deadline)
@@ -122,12 +122,20 @@ func (s *Session) unrecognized(m *RawMessage) error {
 	return s.Send(NewPCErr(CodeNoCapability))
 }
 
+// buffered reports whether the next message has already been read whole.
+func (s *Session) buffered() bool {
+	b, _ := s.reader.Peek(s.reader.Buffered()) // which reads nothing
+	return len(b) >= headerLength && len(b) >= int(be.Uint16(b[2:]))
+}
+
 // read returns one message however TCP cut or joined it.
 func (s *Session) read(deadline time.Time) (Message, error) {
 	if reason := s.reason.Load(); reason != nil {
 		return nil, reason
 	}
-	_ = s.conn.SetReadDeadline(deadline) // if it fails, so does the read
+	if !s.buffered() {
+		_ = s.conn.SetReadDeadline(deadline) // if it fails, so does the read
+	}
 	header, err := s.reader.Peek(headerLength)
 	if err != nil {
 		return nil, err
@@ -156,7 +164,8 @@ func (s *Session) Received() uint64 { return s.received }
 // Send writes the messages, joining neighbours of one type while they stay
 // small. It blocks until the connection has taken them.
 func (s *Session) Send(messages ...Message) error {
-	p := s.pack(messages)
+	p := s.negotiated.Dialect.pack(packLength, messages...)
+	defer packers.Put(p)
 	if p.err != nil {
 		return s.end(down(DownLocal, "cannot encode a message: %s", p.err.Detail), &Close{Reason: CloseNoExplanation})
 	}
@@ -170,14 +179,6 @@ func (s *Session) Send(messages ...Message) error {
 		}
 	}
 	return nil
-}
-
-func (s *Session) pack(messages []Message) *packer {
-	p := &packer{encoder: encoder{dialect: s.negotiated.Dialect}, limit: packLength}
-	for _, m := range messages {
-		m.encode(p)
-	}
-	return p
 }
 
 func (s *Session) write(b []byte) error {
@@ -246,7 +247,7 @@ func (s *Session) end(reason *DownError, lastWords ...Message) error {
 	s.delivered = !s.torn && acknowledged(s.conn)
 	if len(lastWords) > 0 && !s.torn {
 		_ = s.conn.SetWriteDeadline(time.Now().Add(lastWordsTimeout))
-		_ = s.put(s.pack(lastWords).buf) // the session is over either way
+		_ = s.put(s.negotiated.Dialect.pack(packLength, lastWords...).buf) // the session is over either way
 	}
 	// TLS has last words of its own, and would wait longer to send them.
 	defer time.AfterFunc(lastWordsTimeout, func() { _ = socketOf(s.conn).Close() }).Stop()

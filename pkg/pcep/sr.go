@@ -4,7 +4,9 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
+	"sync/atomic"
 )
 
 // SRSubobject is an SR-ERO or SR-RRO subobject (RFC 8664 section 4.3.1).
@@ -141,7 +143,28 @@ func (d *decoder) srSubobject(raw RawSubobject, class uint8) Subobject {
 	if s.SID == SIDIndex && s.Loose && s.NAI.IsAdjacency() {
 		d.fail(CodeMalformedObject, "an Adj-SID index is marked loose")
 	}
+	if flags == srFlagF|srFlagM && !s.Loose {
+		return bareLabel(s.Label)
+	}
 	return s
+}
+
+// A network has far fewer labels than its paths have segments, so their values are shared.
+var recentLabels [1 << 12]atomic.Pointer[recentLabel]
+
+type recentLabel struct {
+	label     Label
+	subobject Subobject
+}
+
+func bareLabel(label Label) Subobject {
+	slot := &recentLabels[int(label)%len(recentLabels)]
+	recent := slot.Load()
+	if recent == nil || recent.label != label {
+		recent = &recentLabel{label, SRSubobject{SID: SIDLabel, Label: label}}
+		slot.Store(recent)
+	}
+	return recent.subobject
 }
 
 // checkSR makes the checks of RFC 8664 sections 5.2.1 and 5.3 on a whole list.
@@ -182,7 +205,7 @@ func (s SRSubobject) String() string {
 	var parts []string
 	switch s.SID {
 	case SIDLabel:
-		parts = append(parts, fmt.Sprint(s.Label))
+		parts = append(parts, strconv.Itoa(int(s.Label)))
 	case SIDIndex:
 		parts = append(parts, fmt.Sprintf("index %d", s.Index))
 	case SIDAbsent:

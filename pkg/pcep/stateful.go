@@ -93,8 +93,9 @@ func (d *decoder) lspRequest(group []RawObject, in MessageType) LSPRequest {
 }
 
 func (d *decoder) pcRpt(objects []RawObject) Message {
-	m := &PCRpt{}
-	for _, group := range d.groups(objects, startsLSP) {
+	groups := d.groups(objects, startsLSP)
+	m := &PCRpt{Reports: make([]Report, 0, len(groups))}
+	for _, group := range groups {
 		r := d.lspRequest(group, typePCRpt)
 		if len(r.Paths) == 0 && d.dialect == RFC {
 			d.fail(CodeEROMissing, "the report has no ERO")
@@ -145,7 +146,8 @@ func (d *decoder) srp(o RawObject) *SRP {
 }
 
 func (m *PCRpt) encode(p *packer) {
-	for _, r := range m.Reports {
+	for i := range m.Reports {
+		r := &m.Reports[i]
 		if p.dialect == Draft && r.EndOfSync() {
 			continue // the drafts have no end marker
 		}

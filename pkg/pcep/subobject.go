@@ -89,6 +89,9 @@ func (d *decoder) subobjects(b []byte, class uint8) []Subobject {
 			raw.Body = clone(raw.Body)
 			s = raw
 		}
+		if list == nil {
+			list = make([]Subobject, 0, len(b)/int(b[1])) // as most lists are of one kind
+		}
 		list, b = append(list, s), b[b[1]:]
 	}
 	return list
