@@ -24,7 +24,7 @@ import (
 
 const (
 	// maxBatch keeps a flood from putting off the commit, and so every answer.
-	maxBatch = 16384
+	maxBatch = 4096
 	// auditInterval is a safety net for kernel changes that raise no event at all.
 	auditInterval = time.Minute
 	kernelRetry   = time.Second
@@ -56,6 +56,7 @@ type Agent struct {
 	liveness
 	speaker    speaker // nil without BGP
 	converged  bool
+	memory     memory
 	links      map[string]*link
 	planWanted chan<- *lsp.Plan // while a reoptimization runs
 	// Shown in the status until a reload succeeds.
@@ -81,6 +82,8 @@ func Run(ctx context.Context, opts Options) (err error) {
 	}
 	a.cfg, a.counts, a.logLimit = cfg, metrics.NewCounts(), events.NewLimiter(a.writeLog)
 	a.configureLog()
+	a.memory = newMemory()
+	defer a.memory.atRest.Stop()
 	states, err := store.Open(cfg.StateDir)
 	if err != nil {
 		return err
@@ -105,6 +108,7 @@ func Run(ctx context.Context, opts Options) (err error) {
 		opts.Log.Error(warning)
 	}
 	a.greet(len(state.LSPs))
+	a.memory.working(len(state.LSPs))
 	if states.Protocol == 0 && cfg.Dataplane.Driver == config.DriverKernel {
 		states.Protocol = cfg.Dataplane.Protocol
 	}
@@ -260,6 +264,8 @@ func (a *Agent) endBatch() {
 	if a.kernelErr != nil && before == nil {
 		a.say(control.Error, "", fmt.Sprintf("kernel: %v; retrying", a.kernelErr))
 	}
+	configured, initiated := a.db.Census()
+	a.memory.working(configured.Total() + initiated.Total())
 	a.syncProbes()
 	a.recordBatch()
 	a.deliverPlan()

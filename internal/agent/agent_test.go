@@ -37,7 +37,7 @@ func TestClassicEROs(t *testing.T) {
 	}
 	ero := pcep.ERO{hop("10.0.0.2"), pcep.LabelSubobject{Flags: 0x80, Label: 99}, hop("label 100"), hop("10.0.1.2"), hop("label 200"), hop("label 3")}
 	for push, want := range map[config.EROLabels]string{config.PushStack: "10.0.0.2 100 200 ", config.PushFirst: "10.0.0.2 100 "} {
-		path, err := segmentsOf(ero, push)
+		path, err := appendSegments(nil, ero, push)
 		got := ""
 		for _, s := range path {
 			if s.Label != 0 {
@@ -51,7 +51,7 @@ func TestClassicEROs(t *testing.T) {
 		}
 	}
 	for _, ero := range []pcep.ERO{{pcep.ASSubobject{AS: 1}}, {hop("label 3")}} {
-		if _, err := segmentsOf(ero, config.PushStack); err == nil {
+		if _, err := appendSegments(nil, ero, config.PushStack); err == nil {
 			t.Errorf("%v was accepted", ero)
 		}
 	}

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"cmp"
+	"iter"
 	"time"
 
 	"github.com/pccd/pccd/pkg/dataplane"
@@ -9,55 +10,61 @@ import (
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
-// apply takes the database's wishes to the dataplane, and brings back its answers.
-func (c *pcc) apply(wanted []lsp.Forwarding) []lsp.Outcome {
-	changes, outcomes := make([]dataplane.Change, 0, len(wanted)), make([]lsp.Outcome, 0, len(wanted))
-	for i := range wanted {
-		f := &wanted[i]
-		if change, refusal := c.changeOf(f); f.Try && refusal != nil {
-			outcomes = append(outcomes, lsp.Outcome{ID: f.ID, Refusal: refusal})
-		} else {
-			changes = append(changes, change)
+// stage takes the database's wishes to the dataplane, and reports whether there were any.
+func (c *pcc) stage(wanted iter.Seq[lsp.Forwarding]) (some bool) {
+	c.asked, c.classic = nil, nil
+	for f := range wanted {
+		some = true
+		change, refusal := c.changeOf(&f)
+		if f.Try && refusal != nil {
+			c.outcomes = append(c.outcomes, lsp.Outcome{ID: f.ID, Refusal: refusal})
+			continue
+		}
+		if c.plane.Stage(change); f.Try && !isSR(f.Paths) {
+			c.classic = c.classic.with(change.ID)
+		}
+		if c.kernelChanged {
+			c.asked = c.asked.with(change.ID)
 		}
 	}
-	var results []dataplane.Result
-	if results, c.kernelErr = c.plane.Apply(changes); c.kernelChanged {
-		c.noteRerouted(changes, results)
+	return some
+}
+
+type idSet map[dataplane.ID]bool
+
+func (s idSet) with(id dataplane.ID) idSet {
+	if s == nil {
+		s = idSet{}
 	}
-	c.kernelChanged = false
-	var tried map[pcep.PLSPID][]lsp.Path
+	s[id] = true
+	return s
+}
+
+// apply makes what is staged so, and brings the dataplane's answers back.
+func (c *pcc) apply() {
+	var results []dataplane.Result
+	results, c.kernelErr = c.plane.Apply(nil)
 	for i := range results {
 		r := &results[i]
+		if c.kernelChanged && r.Status.Up && !c.asked[r.ID] && r.ID < dataplane.ID(lsp.FirstPolicyID) {
+			c.rerouted = append(c.rerouted, *r)
+		}
 		// After a refusal, the status is that of the old path, which may be news too.
-		if id := pcep.PLSPID(r.ID); r.Refusal != nil {
-			if tried == nil {
-				tried = pathsOf(wanted)
-			}
-			outcomes = append(outcomes, lsp.Outcome{ID: id, Refusal: refusalOf(r.Refusal, tried[id])})
+		if r.Refusal != nil {
+			c.outcomes = append(c.outcomes, lsp.Outcome{ID: pcep.PLSPID(r.ID), Refusal: refusalOf(r.Refusal, c.classic[r.ID])})
 		}
-		outcomes = append(outcomes, outcomeOf(r))
-	}
-	return outcomes
-}
-
-func pathsOf(wanted []lsp.Forwarding) map[pcep.PLSPID][]lsp.Path {
-	paths := make(map[pcep.PLSPID][]lsp.Path, len(wanted))
-	for _, f := range wanted {
-		paths[f.ID] = f.Paths
-	}
-	return paths
-}
-
-func (c *pcc) noteRerouted(changes []dataplane.Change, results []dataplane.Result) {
-	asked := make(map[dataplane.ID]bool, len(changes))
-	for _, change := range changes {
-		asked[change.ID] = true
-	}
-	for _, r := range results {
-		if r.Status.Up && !asked[r.ID] && r.ID < dataplane.ID(lsp.FirstPolicyID) {
-			c.rerouted = append(c.rerouted, r)
+		// Policies come last, so they still follow their LSPs.
+		if c.outcomes = append(c.outcomes, outcomeOf(r)); len(c.outcomes) >= 256 {
+			c.tellOutcomes()
 		}
 	}
+	c.tellOutcomes()
+	c.kernelChanged, c.asked, c.classic = false, nil, nil
+}
+
+func (c *pcc) tellOutcomes() {
+	c.db.Installed(c.outcomes)
+	c.outcomes = c.outcomes[:0]
 }
 
 func convert[To, From ~uint32](list []From) (converted []To) {
@@ -89,6 +96,14 @@ func outcomeOf(r *dataplane.Result) lsp.Outcome {
 	return o
 }
 
+// room holds the change that is being staged.
+type room struct {
+	lsp      dataplane.LSP
+	lists    []dataplane.List
+	segments []dataplane.Segment
+}
+
+// changeOf returns a change that is valid until the next call.
 func (c *pcc) changeOf(f *lsp.Forwarding) (change dataplane.Change, refusal *pcep.Error) {
 	change = dataplane.Change{ID: dataplane.ID(f.ID), Try: f.Try}
 	if p := f.Policy; p != nil {
@@ -99,13 +114,17 @@ func (c *pcc) changeOf(f *lsp.Forwarding) (change dataplane.Change, refusal *pce
 	if f.Remove || f.Policy != nil {
 		return change, nil
 	}
-	l := &dataplane.LSP{Paths: make([]dataplane.Path, len(f.Paths)), Prefixes: f.Prefixes, Preference: f.Preference, Prefer: f.Prefer, Standby: f.Standby}
-	for i, path := range f.Paths {
+	l, lists, segments := &c.room.lsp, c.room.lists[:0], c.room.segments[:0]
+	*l = dataplane.LSP{Paths: l.Paths[:0], Prefixes: f.Prefixes, Preference: f.Preference, Prefer: f.Prefer, Standby: f.Standby}
+	for _, path := range f.Paths {
 		for _, list := range path {
-			segments, err := segmentsOf(list.ERO, c.cfg.Dataplane.EROLabels)
-			l.Paths[i], refusal = append(l.Paths[i], dataplane.List{Segments: segments, Weight: list.Weight}), cmp.Or(refusal, err)
+			all, err := appendSegments(segments, list.ERO, c.cfg.Dataplane.EROLabels)
+			lists, refusal = append(lists, dataplane.List{Segments: all[len(segments):], Weight: list.Weight}), cmp.Or(refusal, err)
+			segments = all
 		}
+		l.Paths = append(l.Paths, lists[len(lists)-len(path):])
 	}
+	c.room.lists, c.room.segments = lists, segments
 	for _, b := range f.Bindings {
 		l.Bindings = append(l.Bindings, bindingOf(b))
 	}

@@ -27,6 +27,12 @@ type pcc struct {
 	kernelChanged bool               // the dataplane has work even if the database gives it none
 	kernelErr     error              // from the last Apply
 	rerouted      []dataplane.Result // LSPs that are up and changed by themselves, for the owner to take
+
+	// Between stage and apply.
+	asked    idSet // if kernelChanged
+	classic  idSet // on trial with no SR path
+	outcomes []lsp.Outcome
+	room     room
 }
 
 // start restores the database, to be programmed by the first batch.
@@ -39,9 +45,11 @@ func (c *pcc) start(now time.Time, stored lsp.State) {
 func (c *pcc) finish() []lsp.Output {
 	for {
 		c.program()
-		if state := c.db.Commit(); state == nil || !c.db.Stored(c.store.Commit(state)) {
+		state := c.db.Commit()
+		if state == nil {
 			return c.db.Outputs()
 		}
+		c.db.Stored(c.store.Commit(state))
 	}
 }
 
@@ -55,15 +63,16 @@ func (c *pcc) program() {
 				c.plane.Attach(dataplane.ID(a.Policy), a.Prefix, a.Preference)
 			}
 		}
+		staged := c.stage(wanted)
 		// Only once every LSP has had its chance to claim what is there.
-		if len(wanted) == 0 && c.db.SweepDue(c.plane.Unclaimed()) {
+		if !staged && c.db.SweepDue(c.plane.Unclaimed()) {
 			c.plane.Sweep()
 			c.kernelChanged = true
 		}
-		if len(wanted) == 0 && !c.kernelChanged {
+		if !staged && !c.kernelChanged {
 			return
 		}
-		c.db.Installed(c.apply(wanted))
+		c.apply()
 	}
 }
 

@@ -27,7 +27,7 @@ const (
 	shortSession, freeShortSessions = 10 * time.Second, 5
 	// maxBacklog is how much a PCE may have unanswered before we stop reading
 	// and let TCP hold it back. A request counts 1, as do bytesPerUnit bytes.
-	maxBacklog   = 16384
+	maxBacklog   = 2048
 	bytesPerUnit = 256
 )
 
@@ -216,7 +216,7 @@ func (l *link) serve(ctx context.Context, session *pcep.Session, secured *tls.Co
 		}
 		requests, read := requestsIn(m), time.Now()
 		cost := int64(requests) + int64(min(session.Received()-before, 1<<16))/bytesPerUnit
-		l.throttle(session, requests)
+		l.throttle(session, requests, read)
 		l.inFlight.Add(cost)
 		l.post(ctx, func() {
 			l.agent.db.ReceiveAt(l.name, m, read)
@@ -239,7 +239,10 @@ func requestsIn(m pcep.Message) int {
 }
 
 // throttle delays requests rather than drop them: each must be answered.
-func (l *link) throttle(session *pcep.Session, requests int) {
+func (l *link) throttle(session *pcep.Session, requests int, now time.Time) {
+	if l.limiter.AllowN(now, requests) {
+		requests = 0
+	}
 	for requests > 0 {
 		n := min(requests, l.limiter.Burst())
 		reservation := l.limiter.ReserveN(time.Now(), n)

@@ -60,7 +60,7 @@ func (a *Agent) writeLog(e control.Event) {
 // record tells monitors, the LSP's history and the log. A bulk event is one
 // that a PCE or the kernel can cause without limit.
 func (a *Agent) record(e control.Event, bulk bool) {
-	e.Time, e.Text = time.Now(), present.Printable(e.Text)
+	e.Text = present.Printable(e.Text)
 	if a.hub.Publish(e); e.LSP != "" {
 		a.history.Add(e)
 	}
@@ -71,13 +71,14 @@ func (a *Agent) record(e control.Event, bulk bool) {
 
 // say records an event about the daemon, or about one PCE's session.
 func (a *Agent) say(level control.Level, pce, text string) {
-	a.record(control.Event{Level: level, PCE: pce, Text: text}, false)
+	a.record(control.Event{Time: time.Now(), Level: level, PCE: pce, Text: text}, false)
 }
 
 // recordBatch records what the last batch did.
 func (a *Agent) recordBatch() {
+	now := time.Now()
 	for _, n := range a.db.Notices() {
-		e := control.Event{Level: control.Info, PCE: n.PCE, LSP: n.LSP, Text: n.Text}
+		e := control.Event{Time: now, Level: control.Info, PCE: n.PCE, LSP: n.LSP, Text: n.Text}
 		if n.Warning {
 			e.Level = control.Warning
 		}
@@ -85,11 +86,11 @@ func (a *Agent) recordBatch() {
 	}
 	for _, r := range a.rerouted {
 		if name := a.db.Name(pcep.PLSPID(r.ID)); name != "" {
-			a.record(control.Event{Level: control.Info, LSP: name, Text: fmt.Sprintf("resolved anew: %v", nexthops(r.Status.Nexthops))}, true)
+			a.record(control.Event{Time: now, Level: control.Info, LSP: name, Text: fmt.Sprintf("resolved anew: %v", nexthops(r.Status.Nexthops))}, true)
 		}
 	}
 	a.rerouted = nil
-	a.logLimit.Flush(time.Now())
+	a.logLimit.Flush(now)
 }
 
 // Monitor implements control.Daemon.

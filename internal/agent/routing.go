@@ -3,6 +3,7 @@ package agent
 import (
 	"cmp"
 	"errors"
+	"time"
 
 	"github.com/pccd/pccd/internal/bgp"
 	"github.com/pccd/pccd/internal/bgp/rib"
@@ -20,7 +21,7 @@ func (a *Agent) startBGP() (err error) {
 		return nil
 	}
 	a.speaker, err = bgp.Start(a.cfg.BGP, func(level control.Level, text string) {
-		a.record(control.Event{Level: level, Text: text}, level != control.Info)
+		a.record(control.Event{Time: time.Now(), Level: level, Text: text}, level != control.Info)
 	})
 	return err
 }

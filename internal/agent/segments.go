@@ -9,12 +9,11 @@ import (
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
-// segmentsOf turns an ERO into the dataplane's terms. In a classic ERO with
+// appendSegments adds an ERO, in the dataplane's terms. In a classic ERO with
 // labels, the hops before the first label say where the stack is sent, and
 // those after it are left to the labels.
-func segmentsOf(ero pcep.ERO, push config.EROLabels) ([]dataplane.Segment, *pcep.Error) {
-	var path []dataplane.Segment
-	labelled := false
+func appendSegments(before []dataplane.Segment, ero pcep.ERO, push config.EROLabels) ([]dataplane.Segment, *pcep.Error) {
+	path, labelled := before, false
 	for _, s := range ero {
 		hop := dataplane.Segment{Kind: dataplane.ByHop}
 		switch s := s.(type) {
@@ -23,7 +22,7 @@ func segmentsOf(ero pcep.ERO, push config.EROLabels) ([]dataplane.Segment, *pcep
 			continue
 		case pcep.SRv6Subobject:
 			if !s.SID.IsValid() {
-				return nil, pcep.Errorf(pcep.CodeUnsupportedParameter, "%v has no SID, and pccd cannot find one for an SRv6 NAI", s)
+				return before, pcep.Errorf(pcep.CodeUnsupportedParameter, "%v has no SID, and pccd cannot find one for an SRv6 NAI", s)
 			}
 			path = append(path, dataplane.Segment{Kind: dataplane.BySID, SID: s.SID})
 			continue
@@ -41,14 +40,14 @@ func segmentsOf(ero pcep.ERO, push config.EROLabels) ([]dataplane.Segment, *pcep
 		case pcep.UnnumberedSubobject:
 			hop.NAI.Remote, hop.NAI.RemoteInterface, hop.Loose = s.RouterID, s.Interface, s.Loose
 		default:
-			return nil, pcep.Errorf(pcep.CodeUnacceptable, "%v is neither a label nor an IP hop, and Linux has no RSVP-TE to signal it", s)
+			return before, pcep.Errorf(pcep.CodeUnacceptable, "%v is neither a label nor an IP hop, and Linux has no RSVP-TE to signal it", s)
 		}
 		if !labelled {
 			path = append(path, hop)
 		}
 	}
-	if len(path) == 0 && len(ero) > 0 {
-		return nil, pcep.Errorf(pcep.CodeUnacceptable, "the path has no hop, and no label to push")
+	if len(path) == len(before) && len(ero) > 0 {
+		return before, pcep.Errorf(pcep.CodeUnacceptable, "the path has no hop, and no label to push")
 	}
 	return path, nil
 }
@@ -81,7 +80,13 @@ var srCodes = map[dataplane.Cause]pcep.ErrorCode{
 	dataplane.TooDeep:       pcep.CodeTooManySIDs,
 }
 
-func refusalOf(err *dataplane.Error, paths []lsp.Path) *pcep.Error {
+func isSR(paths []lsp.Path) bool {
+	return slices.ContainsFunc(paths, func(path lsp.Path) bool {
+		return slices.ContainsFunc(path, func(l lsp.List) bool { return l.ERO.IsSR() || l.ERO.IsSRv6() })
+	})
+}
+
+func refusalOf(err *dataplane.Error, classic bool) *pcep.Error {
 	code, named := srCodes[err.Cause]
 	switch {
 	case err.Cause == dataplane.BindingTaken:
@@ -90,7 +95,7 @@ func refusalOf(err *dataplane.Error, paths []lsp.Path) *pcep.Error {
 		code = pcep.CodeInvalidBinding
 	case !named:
 		code = pcep.CodeSignaling
-	case !slices.ContainsFunc(slices.Concat(paths...), func(l lsp.List) bool { return l.ERO.IsSR() || l.ERO.IsSRv6() }):
+	case classic:
 		code = pcep.CodeUnacceptable
 	}
 	return &pcep.Error{Code: code, Detail: err.Detail}

@@ -40,22 +40,26 @@ func (a *Agent) status() control.Status {
 }
 
 // LSPs implements control.Daemon.
-func (a *Agent) LSPs(ctx context.Context) ([]control.LSP, error) {
+func (a *Agent) LSPs(ctx context.Context, each func([]control.LSP) error) error {
 	names, err := query(ctx, a, func() ([]string, error) { return a.db.Names(), nil })
-	list := make([]control.LSP, 0, len(names))
-	// In pieces, so that a long listing does not hold up the PCEs.
-	for piece := range slices.Chunk(names, 2000) {
+	var list []control.LSP
+	// In pieces, so that a long listing neither holds up the PCEs nor fills the memory.
+	for piece := range slices.Chunk(names, 500) {
 		if err := a.call(ctx, func() {
+			list = list[:0]
 			for _, name := range piece {
 				if s, err := a.db.LSP(name); err == nil {
 					list = append(list, a.lspView(s))
 				}
 			}
 		}); err != nil {
-			return nil, err
+			return err
+		}
+		if err := each(list); err != nil {
+			return err
 		}
 	}
-	return list, err
+	return err
 }
 
 // LSP implements control.Daemon.

@@ -12,7 +12,7 @@ import (
 // Daemon is what the API exposes.
 type Daemon interface {
 	Status(ctx context.Context) (Status, error)
-	LSPs(ctx context.Context) ([]LSP, error)
+	LSPs(ctx context.Context, each func([]LSP) error) error
 	LSP(ctx context.Context, name string) (LSP, error)
 	PCEs(ctx context.Context) ([]PCE, error)
 	PCE(ctx context.Context, name string) (PCE, error)
@@ -32,7 +32,7 @@ type Daemon interface {
 func Routes(d Daemon) *http.ServeMux {
 	mux := http.NewServeMux()
 	plain(mux, "GET /v1/status", d.Status)
-	plain(mux, "GET /v1/lsps", d.LSPs)
+	unixapi.HandleList(mux, "GET /v1/lsps", d.LSPs)
 	named(mux, "GET /v1/lsps/{name}", d.LSP)
 	named(mux, "POST /v1/lsps/{name}/switch-back", d.SwitchBack)
 	plain(mux, "GET /v1/policies", d.Policies)

@@ -53,13 +53,13 @@ func TestHistoryIsBounded(t *testing.T) {
 	for i := range 2 * historyTotal {
 		h.Add(control.Event{LSP: "noisy", Text: fmt.Sprint(i)})
 	}
-	if quiet, noisy := h.Of("quiet"), h.Of("noisy"); len(quiet) != 1 || quiet[0].Count != 3 || len(noisy) != historyDepth || noisy[historyDepth-1].Text != "65535" {
+	if quiet, noisy := h.Of("quiet"), h.Of("noisy"); len(quiet) != 1 || quiet[0].Count != 3 || len(noisy) != historyDepth || noisy[historyDepth-1].Text != "32767" {
 		t.Error(quiet, noisy)
 	}
 	for i := range 2 * historyTotal {
 		h.Add(control.Event{LSP: fmt.Sprint(i), Text: "created"})
 	}
-	if h.Of("quiet") != nil || len(h.byName) != historyTotal || h.Of("65535") == nil {
+	if h.Of("quiet") != nil || len(h.byName) != historyTotal || h.Of("32767") == nil {
 		t.Error(len(h.byName))
 	}
 }

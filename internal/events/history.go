@@ -1,61 +1,84 @@
 package events
 
 import (
-	"container/list"
 	"slices"
+	"time"
 
 	"github.com/pccd/pccd/internal/control"
 )
 
 const (
 	historyDepth = 16
-	historyTotal = 32768
+	historyTotal = 16384
 )
 
 // History keeps the last events of each LSP. When it is full, it forgets the
 // LSP that has been quiet longest, so a noisy one costs the others nothing.
 // The zero History is ready.
 type History struct {
-	byName map[string]*list.Element
-	order  list.List // of []control.Event, quietest first
+	byName map[string]*story
+	ring   story // its next is the quietest
 	total  int
 }
 
-func eventsIn(element *list.Element) []control.Event {
-	events, _ := element.Value.([]control.Event)
-	return events
+type story struct {
+	previous, next *story
+	name           string
+	entries        []entry
 }
+
+// entry is an Event in half the room.
+type entry struct {
+	nanoseconds int64
+	pce, text   string
+	count       int32
+	level       uint8 // in levels
+}
+
+var levels = []control.Level{control.Info, control.Warning, control.Error}
+
+func (s *story) unlink() { s.previous.next, s.next.previous = s.next, s.previous }
 
 // Add records an event about an LSP.
 func (h *History) Add(e control.Event) {
 	if h.byName == nil {
-		h.byName = map[string]*list.Element{}
+		h.byName, h.ring.previous, h.ring.next = map[string]*story{}, &h.ring, &h.ring
 	}
-	element := h.byName[e.LSP]
-	if element == nil {
-		element = h.order.PushBack(nil)
-		h.byName[e.LSP] = element
+	s := h.byName[e.LSP]
+	if s == nil {
+		s = &story{name: e.LSP}
+		h.byName[e.LSP] = s
+	} else {
+		s.unlink()
 	}
-	events := eventsIn(element)
-	h.total -= len(events)
-	switch last := len(events) - 1; {
-	case last >= 0 && events[last].PCE == e.PCE && gist(events[last].Text) == gist(e.Text):
-		e.Count, events = max(events[last].Count, 1)+1, events[:last]
-	case len(events) == historyDepth:
-		events = slices.Delete(events, 0, 1)
+	s.previous, s.next = h.ring.previous, &h.ring
+	s.previous.next, h.ring.previous = s, s
+
+	added := entry{nanoseconds: e.Time.UnixNano(), pce: e.PCE, text: e.Text, level: uint8(max(0, slices.Index(levels, e.Level)))}
+	switch last := len(s.entries) - 1; {
+	case last >= 0 && s.entries[last].pce == e.PCE && gist(s.entries[last].text) == gist(e.Text):
+		added.count, s.entries = min(max(s.entries[last].count, 1), 1<<30)+1, s.entries[:last]
+	case len(s.entries) == historyDepth:
+		s.entries = slices.Delete(s.entries, 0, 1)
+	default:
+		h.total++
 	}
-	element.Value, h.total = append(events, e), h.total+len(events)+1
-	for h.order.MoveToBack(element); h.total > historyTotal; h.order.Remove(h.order.Front()) {
-		quietest := eventsIn(h.order.Front())
-		h.total -= len(quietest)
-		delete(h.byName, quietest[0].LSP)
+	for s.entries = append(s.entries, added); h.total > historyTotal; {
+		quietest := h.ring.next
+		quietest.unlink()
+		h.total -= len(quietest.entries)
+		delete(h.byName, quietest.name)
 	}
 }
 
 // Of returns an LSP's events, oldest first.
-func (h *History) Of(name string) []control.Event {
-	if element := h.byName[name]; element != nil {
-		return slices.Clone(eventsIn(element))
+func (h *History) Of(name string) (events []control.Event) {
+	if s := h.byName[name]; s != nil {
+		for _, e := range s.entries {
+			events = append(events, control.Event{
+				Time: time.Unix(0, e.nanoseconds), Level: levels[e.level], PCE: e.pce, LSP: name, Text: e.text, Count: int(e.count),
+			})
+		}
 	}
-	return nil
+	return events
 }

@@ -5,6 +5,7 @@ package metrics
 import (
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -49,9 +50,16 @@ type PCE struct {
 	counts  *Counts
 	name    string
 	latency prometheus.Observer
+	// Messages come in runs of one type, which then need one look-up.
+	lastSent, lastReceived atomic.Pointer[messageCounter]
 
 	mu    sync.Mutex
 	codes map[pcep.ErrorCode]bool
+}
+
+type messageCounter struct {
+	name string
+	prometheus.Counter
 }
 
 // PCE starts counting for a PCE.
@@ -73,7 +81,16 @@ func direction(sent bool) string {
 // Message counts a whole message, and the errors in it.
 func (p *PCE) Message(dialect pcep.Dialect, sent bool, message []byte) {
 	name := pcep.MessageType(message[1]).Name()
-	if p.counts.messages.WithLabelValues(p.name, direction(sent), name).Inc(); name != "PCErr" {
+	last := &p.lastReceived
+	if sent {
+		last = &p.lastSent
+	}
+	c := last.Load()
+	if c == nil || c.name != name {
+		c = &messageCounter{name, p.counts.messages.WithLabelValues(p.name, direction(sent), name)}
+		last.Store(c)
+	}
+	if c.Inc(); name != "PCErr" {
 		return
 	}
 	m, _ := dialect.Unmarshal(message)

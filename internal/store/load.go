@@ -38,7 +38,7 @@ func (s *Store) Load() (state lsp.State, warning string, err error) {
 	case errors.Is(err, ErrNewer), errors.Is(err, bolterrors.ErrTimeout), errors.As(err, &errno):
 		return lsp.State{}, "", fmt.Errorf("%s: %w", file, err)
 	default:
-		s.generation, s.count = witnessed, 0
+		s.generation, s.count, s.stored = witnessed, 0, idSet{}
 	}
 	aside := unusedName(file + ".corrupt-")
 	if renameErr := os.Rename(file, aside); renameErr != nil {
@@ -127,6 +127,7 @@ func (s *Store) readAll(tx *bolt.Tx) (state lsp.State, err error) {
 			return fmt.Errorf("LSP record %d: %w", len(state.LSPs)+1, err)
 		}
 		state.LSPs = append(state.LSPs, record)
+		s.stored.set(record.ID, true)
 		return nil
 	})
 	if err == nil && len(state.LSPs) != h.LSPs {

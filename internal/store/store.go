@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"strconv"
 	"time"
 
@@ -17,6 +18,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pccd/pccd/pkg/lsp"
+	"github.com/pccd/pccd/pkg/pcep"
 )
 
 // Format is the version of the file's contents.
@@ -49,7 +51,16 @@ type Store struct {
 	file       fs.FileInfo // of db
 	generation uint64
 	count      int
+	stored     idSet
+	buffer     []byte
+	mapped     int // records written since unmap
 }
+
+type idSet [(pcep.MaxPLSPID + 64) / 64]uint64
+
+func (s *idSet) has(id pcep.PLSPID) bool { return s[id/64]&(1<<(id%64)) != 0 }
+
+func (s *idSet) set(id pcep.PLSPID, in bool) { s[id/64] = s[id/64]&^(1<<(id%64)) | bit(in, 1<<(id%64)) }
 
 // Open creates the directory if need be, and locks it. It needs no free space.
 func Open(dir string) (*Store, error) {
@@ -81,26 +92,28 @@ func (s *Store) Commit(state *lsp.State) (err error) {
 		return err
 	}
 	count := s.count
-	err = s.db.Update(func(tx *bolt.Tx) error {
+	err = s.db.Update(func(tx *bolt.Tx) (err error) {
 		lsps := tx.Bucket(lspBucket)
 		lsps.FillPercent = 0.9 // PLSP-IDs mostly rise
 		// bbolt keeps the values until the commit, so each has its own part of this.
-		buffer := make([]byte, 0, 160*len(state.LSPs))
+		buffer, key := slices.Grow(s.buffer[:0], 160*len(state.LSPs)), make([]byte, 4)
 		for i := range state.LSPs {
-			key := idKey(state.LSPs[i].ID)
-			value, err := appendLSP(buffer, &state.LSPs[i])
-			if buffer = value[len(value):]; err != nil {
+			id, start := state.LSPs[i].ID, len(buffer)
+			if buffer, err = appendLSP(buffer, &state.LSPs[i]); err != nil {
 				return err
 			}
-			if lsps.Get(key) == nil {
+			if binary.BigEndian.PutUint32(key, uint32(id)); !s.stored.has(id) {
 				count++
 			}
-			if err := lsps.Put(key, value); err != nil {
+			if err := lsps.Put(key, buffer[start:]); err != nil {
 				return err
 			}
 		}
+		if cap(buffer) <= 1<<20 {
+			s.buffer = buffer
+		}
 		for _, id := range state.Forget {
-			if lsps.Get(idKey(id)) != nil {
+			if s.stored.has(id) {
 				count--
 			}
 			if err := lsps.Delete(idKey(id)); err != nil {
@@ -117,8 +130,28 @@ func (s *Store) Commit(state *lsp.State) (err error) {
 		return err
 	}
 	s.generation, s.count = s.generation+1, count
+	for i := range state.LSPs {
+		s.stored.set(state.LSPs[i].ID, true)
+	}
+	for _, id := range state.Forget {
+		s.stored.set(id, false)
+	}
 	s.bearWitness()
+	s.unmap(len(state.LSPs) + len(state.Forget))
 	return nil
+}
+
+// unmap lets go of the pages that bbolt has read. The whole state is in
+// memory anyway, so they would be a second copy of it.
+func (s *Store) unmap(written int) {
+	if s.mapped += written; s.mapped < 2048 {
+		return
+	}
+	s.mapped = 0
+	_ = s.db.View(func(tx *bolt.Tx) error { // it is only advice
+		_, _, _ = unix.Syscall(unix.SYS_MADVISE, s.db.Info().Data, uintptr(tx.Size()), unix.MADV_DONTNEED)
+		return nil
+	})
 }
 
 // bearWitness notes the generation outside the file, where restoring an old

@@ -2,6 +2,7 @@
 package unixapi
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -108,6 +109,34 @@ func Handle[In, Out any](mux *http.ServeMux, pattern string, f func(*http.Reques
 			Fail(w, err)
 		} else {
 			reply(w, http.StatusOK, out)
+		}
+	})
+}
+
+// HandleList serves one array, written as f hands over its pieces. An error
+// after the first leaves the array unclosed, which no client takes for a list.
+func HandleList[T any](mux *http.ServeMux, pattern string, f func(context.Context, func([]T) error) error) {
+	mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		var text bytes.Buffer
+		separator := byte('[')
+		err := f(r.Context(), func(piece []T) error {
+			text.Reset()
+			if err := json.NewEncoder(&text).Encode(piece); err != nil || len(piece) == 0 {
+				return err
+			}
+			b := bytes.TrimSuffix(text.Bytes(), []byte("]\n"))
+			b[0], separator = separator, ','
+			_, err := w.Write(b)
+			return err
+		})
+		switch started := separator != '['; {
+		case err != nil && !started:
+			Fail(w, err)
+		case !started:
+			reply(w, http.StatusOK, []T{})
+		case err == nil:
+			_, _ = io.WriteString(w, "]\n") // the client has gone
 		}
 	})
 }

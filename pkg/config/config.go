@@ -153,7 +153,7 @@ const (
 
 // Limits bound what PCEs can make pccd do. Rates are per second.
 type Limits struct {
-	InitiatedLSPs   int `json:"initiated-lsps" default:"10000" max:"1000000"`
+	InitiatedLSPs   int `json:"initiated-lsps" default:"10000"`
 	LearnedLSPs     int `json:"learned-lsps" default:"10000" max:"400000"`
 	SessionRate     int `json:"session-rate" default:"50000" min:"1"`
 	SessionBurst    int `json:"session-burst" default:"200000" min:"1"`

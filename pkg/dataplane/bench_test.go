@@ -4,11 +4,7 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"runtime"
-	"strings"
 	"testing"
 	"time"
 
@@ -126,40 +122,6 @@ func benchmarkAttached(b *testing.B, p plane) {
 		b.ReportMetric(seconds(func() { p.apply(candidates(16003)[1:]...) }), "s/move-99")
 		if routes, _, err := p.Flush(); err != nil || routes != n {
 			b.Fatal(routes, err)
-		}
-	}
-}
-
-// BenchmarkKernelAgainstIP reports the time for 10,000 LSPs over that of ip
-// -batch, which makes the same writes in a namespace of its own.
-func BenchmarkKernelAgainstIP(b *testing.B) {
-	const n = 10000
-	var scripts [3]strings.Builder
-	for i, c := range many(n, 0) {
-		for step := range 2 {
-			fmt.Fprintf(&scripts[step], "nexthop add id %d encap mpls %d/%d/16999 via 10.0.%d.2 dev eth%[4]d onlink\n", 1+step*n+i, 16002+step, 20000+i, 2+step)
-			fmt.Fprintf(&scripts[step], "route replace %v nhid %d metric 5\n", c.LSP.Prefixes[0], 1+step*n+i)
-		}
-		fmt.Fprintf(&scripts[1], "nexthop delete id %d\n", 1+i)
-		fmt.Fprintf(&scripts[2], "route delete %v\nnexthop delete id %d\n", c.LSP.Prefixes[0], 1+n+i)
-	}
-	unused, other := onKernel(b)
-	_ = unused.Close() // or it would hear of every write
-	p, _ := onKernel(b)
-	for b.Loop() {
-		for step, changes := range [][]dataplane.Change{plain(n, 16002), plain(n, 16003), removals(n)} {
-			script := filepath.Join(b.TempDir(), "script")
-			if err := os.WriteFile(script, []byte(scripts[step].String()), 0o600); err != nil {
-				b.Fatal(err)
-			}
-			theirs := seconds(func() { other.Do(exec.Command("ip", "-batch", script).Run) })
-			ours := seconds(func() {
-				if results := p.apply(changes...); results[n-1].Status.Up != (step < 2) {
-					b.Fatal(results[n-1])
-				}
-			})
-			b.ReportMetric(ours, steps[step]+"-s")
-			b.ReportMetric(ours/theirs, steps[step]+"/ip")
 		}
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"hash/maphash"
 	"net/netip"
 	"reflect"
-	"slices"
 
 	"github.com/pccd/pccd/internal/fib"
 )
@@ -43,7 +42,9 @@ type Dataplane struct {
 	refusals     map[placement]*Error // routes that are done without
 
 	// The work of Apply.
-	trials                              bool // a Try may still be refused
+	begun, staged                       bool
+	unread                              error // from refresh
+	trials                              bool  // a Try may still be refused
 	visits                              []visit
 	results                             []Result // one for each visit
 	dirty, dirtyPolicies                []*entry
@@ -133,19 +134,17 @@ func (cfg Config) check() error {
 // that of an attached prefix: the results hold, and Apply should be called
 // again soon.
 func (d *Dataplane) Apply(changes []Change) ([]Result, error) {
-	errs := []error{d.refresh()}
-	d.applyVerdicts()
-	d.visits, d.results = slices.Grow(d.visits, len(changes)), slices.Grow(d.results, len(changes))
-	d.dirty, d.unrouted = slices.Grow(d.dirty, len(changes)), slices.Grow(d.unrouted, len(changes))
+	d.begin()
 	for _, c := range changes {
-		d.stage(c)
+		d.Stage(c)
 	}
+	errs := []error{d.unread}
 	// Our own writes can change the route to a SID, but not for ever.
 	const rounds = 4
 	for round := 1; ; round++ {
 		d.trials = round == 1
 		d.converge()
-		d.restoring = d.restoring && len(changes) == 0
+		d.restoring = d.restoring && !d.staged
 		if err := d.tidy(); err != nil {
 			d.stale.Owned, errs = true, append(errs, fmt.Errorf("delete old forwarding state: %w", err))
 		}
@@ -153,8 +152,25 @@ func (d *Dataplane) Apply(changes []Change) ([]Result, error) {
 			break
 		}
 	}
-	errs, d.refusal = append(errs, d.refusal), nil
+	errs, d.refusal, d.begun, d.staged = append(errs, d.refusal), nil, false, false
 	return d.takeResults(), errors.Join(errs...)
+}
+
+// Stage adds c to the changes of the next Apply, which must follow before any
+// Status is read. It keeps no reference to c, so a large batch need never be
+// held as a list.
+func (d *Dataplane) Stage(c Change) {
+	d.begin()
+	d.stage(c)
+	d.staged = true
+}
+
+// begin takes in what has happened since the last Apply.
+func (d *Dataplane) begin() {
+	if !d.begun {
+		d.begun, d.unread = true, d.refresh()
+		d.applyVerdicts()
+	}
 }
 
 // converge adds all that is wanted. Each step needs those before it settled,

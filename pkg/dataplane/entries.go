@@ -101,6 +101,9 @@ func (d *Dataplane) refuse(l *entry, err *Error) {
 // takeResults ends an Apply.
 func (d *Dataplane) takeResults() []Result {
 	results := d.results[:0]
+	if cap(d.results) <= maxRecycled {
+		results = make([]Result, 0, len(d.results))
+	}
 	for i, v := range d.visits {
 		e, r := v.entry, &d.results[i]
 		if m := e.more; m != nil && m.plan != nil {
@@ -117,7 +120,7 @@ func (d *Dataplane) takeResults() []Result {
 			delete(d.entries, e.id)
 		}
 	}
-	d.visits, d.results = recycle(d.visits), nil
+	d.visits, d.results = recycle(d.visits), recycle(d.results)
 	if len(results) == 0 {
 		return nil
 	}

@@ -31,10 +31,12 @@ func (w *writer) write(n int, fill func(int, *fib.Op), done func(int, error)) {
 	}
 }
 
+const maxRecycled = 4096
+
 // recycle empties a work list. Its room is kept for the next Apply, unless a
 // burst has made that large.
 func recycle[T any](list []T) []T {
-	if cap(list) > 2048 {
+	if cap(list) > maxRecycled {
 		return nil
 	}
 	clear(list)

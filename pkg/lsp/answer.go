@@ -75,8 +75,8 @@ func (p *pce) expect(r *pcep.LSPRequest) *answer {
 
 func (p *pce) owe(srp *pcep.SRP, id pcep.PLSPID) *answer {
 	s := p.session
-	a := &answer{pce: p, session: s, id: id}
-	if srp != nil {
+	a := &answer{pce: p, session: s, id: id, srp: srp}
+	if srp != nil && srp.Unknown != nil { // which could be large
 		a.srp = &pcep.SRP{ID: srp.ID, Remove: srp.Remove}
 	}
 	s.answers[id], s.owed = append(s.answers[id], a), s.owed+1
@@ -106,7 +106,7 @@ func (db *DB) refuse(a *answer, err *pcep.Error) { db.refuseAs(a, err, dropped) 
 
 func (db *DB) refuseAs(a *answer, err *pcep.Error, o outcome) {
 	if a.errCode = err.Code; a.lsp != nil {
-		a.lsp.lastRefusal = "from " + a.pce.Name + ": " + err.Error()
+		a.lsp.setRare().lastRefusal = "from " + a.pce.Name + ": " + err.Error()
 	}
 	a.settle(o)
 	if a.srp != nil && a.srp.ID != 0 {
@@ -124,7 +124,7 @@ func (db *DB) refuseUpdate(a *answer, err *pcep.Error, o outcome) {
 		a.lspError = pcep.LSPErrorInternal
 	}
 	if err.Code.Type == pcep.CodeUnacceptable.Type { // that type is for instantiation only
-		a.errCode, a.lsp.lastRefusal = pcep.ErrorCode{}, "from "+a.pce.Name+": "+err.Detail
+		a.errCode, a.lsp.setRare().lastRefusal = pcep.ErrorCode{}, "from "+a.pce.Name+": "+err.Detail
 		a.settle(o)
 		db.warnf(a.pce, a.lsp, "refused an update: %s", err.Detail)
 	} else {

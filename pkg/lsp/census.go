@@ -6,6 +6,9 @@ type Census struct {
 	Uncontrolled       int // of all those, meant to be delegated and not
 }
 
+// Total is the number of LSPs.
+func (c Census) Total() int { return c.Up + c.Down + c.Shutdown }
+
 // standing is what an LSP was last counted as.
 type standing struct{ counted, up, shutdown, uncontrolled bool }
 

@@ -7,8 +7,8 @@
 //     [DB.Receive] and the like.
 //  2. Program what [DB.Forwarding] returns and tell [DB.Installed], until
 //     nothing is left.
-//  3. Write what [DB.Commit] returns and tell [DB.Stored]. If that undid
-//     requests, go back to 2.
+//  3. If [DB.Commit] returns something, write it, tell [DB.Stored] and go
+//     back to 2.
 //  4. Send what [DB.Outputs] returns.
 //
 // So whatever a PCE is told is already in the kernel and on disk. The next
@@ -17,8 +17,6 @@ package lsp
 
 import (
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/pccd/pccd/pkg/config"
@@ -42,6 +40,8 @@ type DB struct {
 	epoch     int // counts the occasions to retry path requests
 
 	toReview, toProgram, toPublish worklist
+	handedOver                     worklist         // changed in their holder, which is stored piecemeal
+	fresh                          map[*lsp]*report // this batch's first reports, which saves decoding them
 
 	policies         map[policyKey]*policy
 	policyByID       map[pcep.PLSPID]*policy
@@ -56,50 +56,15 @@ type DB struct {
 	notices []Notice
 }
 
-type lspSet map[pcep.PLSPID]*lsp
-
-// sorted makes every pass over a set repeatable.
-func (s lspSet) sorted() []*lsp {
-	list := make([]*lsp, 0, len(s))
-	for _, id := range slices.Sorted(maps.Keys(s)) {
-		list = append(list, s[id])
-	}
-	return list
-}
-
-// worklist is a queue that holds each LSP once.
-type worklist struct {
-	bit  uint8 // in lsp.queued
-	list []*lsp
-}
-
-func (w *worklist) add(lsps ...*lsp) {
-	for _, l := range lsps {
-		if l.queued&w.bit == 0 {
-			l.queued, w.list = l.queued|w.bit, append(w.list, l)
-		}
-	}
-}
-
-func (w *worklist) take() []*lsp {
-	list := w.list
-	w.list = nil
-	for _, l := range list {
-		l.queued &^= w.bit
-	}
-	return list
-}
-
 // New returns a database that carries on from stored, and keeps cfg, which
 // must come from package config and not be changed.
 func New(now time.Time, cfg *config.Config, stored State) *DB {
 	db := &DB{
 		cfg: cfg, born: now, now: now, started: now,
-		lsps: lspSet{}, byName: map[string]*lsp{}, unheld: lspSet{},
-		toReview: worklist{bit: 1}, toProgram: worklist{bit: 2}, toPublish: worklist{bit: 4},
+		byName: map[string]*lsp{}, fresh: map[*lsp]*report{},
+		toReview: worklist{bit: 1}, toProgram: worklist{bit: 2}, toPublish: worklist{bit: 4}, handedOver: worklist{bit: 8},
 		policies: map[policyKey]*policy{}, policyByID: map[pcep.PLSPID]*policy{}, protectionGroups: map[groupKey][]*lsp{},
-		unbound: map[*lsp]string{}, bindings: bindings{bound: map[pcep.Binding][]*lsp{}, reserved: map[*lsp][]pcep.Binding{}}, learning: learning{learned: lspSet{}, stale: lspSet{}},
-		storage: storage{dirty: map[pcep.PLSPID]struct{}{}},
+		unbound: map[*lsp]string{}, bindings: bindings{bound: map[pcep.Binding][]*lsp{}, reserved: map[*lsp][]pcep.Binding{}},
 	}
 	db.restore(stored)
 	return db
@@ -112,18 +77,22 @@ type Notice struct {
 	Text     string
 }
 
-// Notices returns what happened since the last call.
+// Notices returns what happened since the last call. The list is valid until
+// the database is next used.
 func (db *DB) Notices() []Notice {
 	notices := db.notices
-	db.notices = nil
+	if db.notices = notices[:0]; cap(notices) > 4*commitSize {
+		db.notices = nil
+	}
 	return notices
 }
 
 func (db *DB) infof(p *pce, l *lsp, format string, args ...any) {
-	n := Notice{Text: format}
-	if len(args) > 0 {
-		n.Text = fmt.Sprintf(format, args...)
-	}
+	db.info(p, l, fmt.Sprintf(format, args...))
+}
+
+func (db *DB) info(p *pce, l *lsp, text string) {
+	n := Notice{Text: text}
 	if p != nil {
 		n.PCE = p.Name
 	}
@@ -134,7 +103,11 @@ func (db *DB) infof(p *pce, l *lsp, format string, args ...any) {
 }
 
 func (db *DB) warnf(p *pce, l *lsp, format string, args ...any) {
-	db.infof(p, l, format, args...)
+	db.warn(p, l, fmt.Sprintf(format, args...))
+}
+
+func (db *DB) warn(p *pce, l *lsp, text string) {
+	db.info(p, l, text)
 	db.notices[len(db.notices)-1].Warning = true
 }
 

@@ -44,7 +44,7 @@ func (db *DB) runReviews() {
 // review brings l in line with the sessions, the policy and the time. It
 // depends on nothing but those, so it may be called at any moment.
 func (db *DB) review(l *lsp) {
-	if l.Removed || l.provisional || l.member != nil {
+	if l.Removed || l.provisional || l.rare().member != nil {
 		return
 	}
 	db.checkHolder(l)
@@ -53,8 +53,8 @@ func (db *DB) review(l *lsp) {
 		return
 	}
 	db.seekPath(l)
-	if db.due(db.time(l.notBefore)) {
-		l.notBefore = 0
+	if db.due(db.time(l.rare().notBefore)) {
+		l.clearRare(func(r *rarities) { r.notBefore = 0 })
 		db.toProgram.add(l)
 	}
 	db.schedule(l)
@@ -85,7 +85,7 @@ func (db *DB) withheld(l *lsp) string {
 		return "revoked by the operator"
 	case l.cfg != nil && !l.cfg.Delegate:
 		return "configured with delegate: false"
-	case l.member != nil:
+	case l.rare().member != nil:
 		return "being reoptimized"
 	case l.cfg == nil && !l.hurry && db.cfg.Delegation.Orphans == config.OrphansWait:
 		return "an orphan, waiting for a PCE to adopt it"
@@ -185,12 +185,12 @@ func (db *DB) assign(l *lsp, p *pce, how string) {
 	l.pending = slices.DeleteFunc(l.pending, func(c change) bool { return c.answer == nil })
 	db.setHolder(l, p.Name)
 	l.delegatedAt = db.instant(db.now)
-	db.infof(p, l, "%s", how)
+	db.info(p, l, how)
 }
 
 // release revokes l's delegation; its timer counts from since.
 func (db *DB) release(l *lsp, since time.Time, why string) {
-	db.warnf(db.pce(l.Holder), l, "delegation ended: %s", why)
+	db.warn(db.pce(l.Holder), l, "delegation ended: "+why)
 	db.dropQueued(l)
 	db.startTimer(l, since)
 	db.setHolder(l, "")
@@ -214,11 +214,11 @@ func (db *DB) startTimer(l *lsp, since time.Time) {
 }
 
 func (db *DB) setHolder(l *lsp, name string) {
-	delete(db.unheld, l.ID)
-	delete(db.holdings(l), l.ID)
+	db.unheld.remove(l.ID)
+	db.holdings(l).remove(l.ID)
 	l.Holder, l.Pinned = name, false
-	db.holdings(l)[l.ID] = l
-	db.changed(l)
+	db.holdings(l).add(l)
+	db.handedOver.add(l)
 	db.toReview.add(l)
 }
 
@@ -238,7 +238,7 @@ func (db *DB) confirmed(p *pce, l *lsp) {
 	if p.session.acted = true; !l.Uncontrolled.IsZero() {
 		l.Uncontrolled = zeroTime
 		l.setCleanup(nil)
-		db.dirty[l.ID] = struct{}{}
+		db.dirty.add(l.ID)
 	}
 }
 
@@ -250,7 +250,7 @@ func (db *DB) returned(p *pce, l *lsp) {
 		r.until = db.now.Add(backoff(base, r.count, maxBackoff))
 	}
 	p.session.refused[l.ID] = r
-	db.infof(p, l, "the PCE returned the delegation")
+	db.info(p, l, "the PCE returned the delegation")
 	db.toProgram.add(l)
 	db.startTimer(l, db.now)
 	db.setHolder(l, "")

@@ -32,7 +32,7 @@ func tiesOf(associations []pcep.Association, bindings []pcep.BindingTLV) *ties {
 func (db *DB) untie(l *lsp, now *ties) {
 	var packed wire
 	if now != nil {
-		packed, _ = pack(pcep.Report{LSP: &pcep.LSP{Bindings: now.Bindings}, Extensions: pcep.Extensions{Associations: now.Associations}}) // they came from a report
+		packed, _ = pack(nil, &pcep.LSP{Bindings: now.Bindings}, pcep.Extensions{Associations: now.Associations}, nil) // they came from a report
 	}
 	if packed == l.extras().Ties {
 		return
@@ -40,7 +40,7 @@ func (db *DB) untie(l *lsp, now *ties) {
 	was := unpack(l.extras().Ties)
 	lost := (&ties{was.Associations, was.LSP.Bindings}).without(now)
 	l.amend(func(x *Extras) { x.Ties = packed })
-	db.dirty[l.ID] = struct{}{}
+	db.dirty.add(l.ID)
 	for _, p := range db.pces {
 		switch s := p.session; {
 		case lost == nil || !p.shows(l):

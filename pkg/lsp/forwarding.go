@@ -1,6 +1,7 @@
 package lsp
 
 import (
+	"iter"
 	"net/netip"
 	"slices"
 	"time"
@@ -82,40 +83,50 @@ func (db *DB) propose(l *lsp, c change) {
 	db.toProgram.add(l)
 }
 
-// Forwarding returns the next changes for the dataplane. Installed must be
-// given an Outcome for each before Forwarding is called again.
-func (db *DB) Forwarding() []Forwarding {
+// Forwarding returns the next changes for the dataplane, one by one, as there
+// may be a million. Installed must be given an Outcome for each before
+// Forwarding is called again.
+func (db *DB) Forwarding() iter.Seq[Forwarding] {
 	db.meetDemand()
 	db.runReviews()
-	var list []Forwarding
-	for _, l := range db.toProgram.take() {
-		if err := db.checkStore(); err != nil {
-			db.failRequests(l, err)
-		}
-		switch {
-		case l.Removed:
-			list = append(list, Forwarding{ID: l.ID, Remove: true})
-		case l.reprogram:
-			// First, so that a refused change has this to fall back on.
-			intent := l.intent()
-			db.takeRole(l, intent)
-			f := db.forwarding(l, intent)
-			if l.reprogram = false; l.tornDown {
-				f.Paths = nil
+	return func(yield func(Forwarding) bool) {
+		for range len(db.toProgram.list) {
+			if f, ok := db.nextChange(db.toProgram.takeUpTo(1)[0]); ok && !yield(f) {
+				return
 			}
-			list = append(list, f)
-			db.toProgram.add(l)
-		case len(l.pending) > 0 && db.withinRate(l):
-			f := db.forwarding(l, l.nextTrial())
-			f.Try = true
-			list = append(list, f)
+		}
+		for len(db.toSelect) > 0 {
+			p := db.toSelect[0]
+			if db.toSelect = db.toSelect[1:]; !yield(db.selection(p)) {
+				return
+			}
 		}
 	}
-	for _, p := range db.toSelect {
-		list = append(list, db.selection(p))
+}
+
+func (db *DB) nextChange(l *lsp) (f Forwarding, _ bool) {
+	if err := db.checkStore(); err != nil {
+		db.failRequests(l, err)
 	}
-	db.toSelect = nil
-	return list
+	switch {
+	case l.Removed:
+		f = Forwarding{ID: l.ID, Remove: true}
+	case l.reprogram:
+		// First, so that a refused change has this to fall back on.
+		intent := l.intent()
+		db.takeRole(l, intent)
+		f = db.forwarding(l, intent)
+		if l.reprogram = false; l.tornDown {
+			f.Paths = nil
+		}
+		db.toProgram.add(l)
+	case len(l.pending) > 0 && db.withinRate(l):
+		f = db.forwarding(l, l.nextTrial())
+		f.Try = true
+	default:
+		return f, false
+	}
+	return f, true
 }
 
 // takeRole brings l's policy and binding SID in line with its intent and the configuration.
@@ -161,14 +172,16 @@ func (db *DB) tokenTime() instant { return instant(time.Second) / instant(db.cfg
 func (db *DB) withinRate(l *lsp) bool {
 	limits := db.cfg.Limits
 	// What a PCE asked for before it gave l back cannot wait for another's turn.
-	if first := l.pending[0].answer; l.provisional || l.member != nil || first != nil && first.pce.Name != l.Holder {
+	if first := l.pending[0].answer; l.provisional || l.rare().member != nil || first != nil && first.pce.Name != l.Holder {
 		return true
 	}
 	// The generic cell rate algorithm: a token bucket in one number.
-	if l.notBefore = l.paidUntil - instant(limits.LSPBurst-1)*db.tokenTime(); l.notBefore <= db.instant(db.now) {
-		l.notBefore = 0
+	notBefore := l.paidUntil - instant(limits.LSPBurst-1)*db.tokenTime()
+	if notBefore <= db.instant(db.now) {
+		l.clearRare(func(r *rarities) { r.notBefore = 0 })
 		return true
 	}
+	l.setRare().notBefore = notBefore
 	db.schedule(l)
 	return false
 }
@@ -198,7 +211,7 @@ func (db *DB) forwarding(l *lsp, intent intent) Forwarding {
 // other LSP.
 func (db *DB) Installed(outcomes []Outcome) {
 	for _, o := range outcomes {
-		l := db.lsps[o.ID]
+		l := db.lsps.get(o.ID)
 		if l == nil || l.Removed {
 			continue
 		}
@@ -215,7 +228,7 @@ func (db *DB) Installed(outcomes []Outcome) {
 		case !o.Up && !l.tornDown && (was.Up || l.hasPath() && was.outcome().Reason != o.Reason):
 			db.warnf(nil, l, "down: %s", db.downReason(l))
 		case o.Up && !was.Up && !created:
-			db.infof(nil, l, "up on %v", paths[l.installed.inUse(paths)].ERO)
+			db.info(nil, l, "up on "+paths[l.installed.inUse(paths)].ERO.String())
 		case o.Up && was.Up && !tried && l.installed.Path != was.Path:
 			db.pathSwitched(l)
 		}
@@ -257,12 +270,12 @@ func (db *DB) changeRefused(l *lsp, err *pcep.Error) {
 
 func (db *DB) changeMade(l *lsp) {
 	made, before, created := slices.Clip(l.pending[:l.trying]), l.Intent, l.provisional
-	c := made[len(made)-1]
+	c := &made[len(made)-1]
 	for _, overtaken := range made[:len(made)-1] {
 		overtaken.answer.settle(superseded)
 	}
 	c.answer.settle(successful)
-	l.setIntent(c.intent)
+	l.Intent, l.decoded = c.intent.Intent, &c.intent.body
 	l.pending, l.trying, l.provisional = l.pending[l.trying:], 0, false
 	if len(l.pending) > 0 {
 		db.toProgram.add(l)
@@ -276,15 +289,16 @@ func (db *DB) changeMade(l *lsp) {
 		l.reprogram = true
 		db.toProgram.add(l)
 	}
-	l.lastRefusal, l.revertAfter, l.tornDown = "", 0, false
+	l.tornDown = false
+	l.clearRare(func(r *rarities) { r.lastRefusal, r.revertAfter = "", 0 })
 	db.changed(l)
 	switch {
 	case created:
-		db.infof(c.answer.pce, l, "created by the PCE: %v", l.firstERO())
+		db.info(c.answer.pce, l, "created by the PCE: "+l.firstERO().String())
 	case c.answer != nil:
-		db.infof(c.answer.pce, l, "updated by the PCE: %v", l.firstERO())
+		db.info(c.answer.pce, l, "updated by the PCE: "+l.firstERO().String())
 	case c.member != nil && db.run.undoing:
-		db.warnf(nil, l, "moved back, as the reoptimization failed")
+		db.warn(nil, l, "moved back, as the reoptimization failed")
 	case c.member != nil:
 		db.infof(db.run.pce, l, "set up at step %d of a reoptimization: %v", c.member.order.Setup, l.firstERO())
 	case c.intent.Computed:

@@ -187,7 +187,7 @@ func (db *DB) removeRequested(a *answer) {
 		return
 	}
 	l, overtaken := a.lsp, a.lsp.pending
-	db.infof(a.pce, l, "removed by the PCE")
+	db.info(a.pce, l, "removed by the PCE")
 	db.remove(l)
 	a.settle(successful)
 	db.undo = append(db.undo, func() {
@@ -208,7 +208,7 @@ const sweepRate, sweepBurst = 50_000, 250_000
 
 // forEach turns a request for all LSPs into one for each that it concerns.
 func (db *DB) forEach(a *answer, concerns func(*lsp) bool, handle func(*answer)) {
-	if !a.pce.sweeps.AllowN(db.now, min(len(db.lsps), sweepBurst)) {
+	if !a.pce.sweeps.AllowN(db.now, min(db.lsps.count, sweepBurst)) {
 		db.refuse(a, pcep.Errorf(pcep.CodeFrequencyLimit, "requests for all LSPs are coming too fast"))
 		return
 	}

@@ -37,7 +37,7 @@ func (how *Learned) encode(endpoint netip.Addr) wire {
 			r.Paths = append(r.Paths, pcep.Path{ERO: list.ERO, Attrib: &pcep.PathAttrib{Weight: list.Weight}})
 		}
 	}
-	w, _ := pack(r) // its lists have been checked
+	w, _ := pack(nil, r.LSP, r.Extensions, r.Paths) // its lists have been checked
 	return w
 }
 
@@ -105,9 +105,9 @@ func (db *DB) meetDemand() {
 		name := fmt.Sprintf("on-demand-%d-%v", p.color, p.endpoint)
 		switch l, template := db.byName[name], db.cfg.Template(p.color, p.endpoint); {
 		case l != nil && l.isLearned() && p.colored > 0:
-			delete(db.stale, l.ID)
-		case l != nil && l.isLearned() && db.stale[l.ID] == nil:
-			db.infof(nil, l, "removed, as no route wants it any more")
+			db.stale.remove(l.ID)
+		case l != nil && l.isLearned() && db.stale.get(l.ID) == nil:
+			db.info(nil, l, "removed, as no route wants it any more")
 			db.remove(l)
 		case l == nil && p.colored > 0 && template != nil && p.endpoint.IsGlobalUnicast():
 			db.learn(template.LSP(name, p.endpoint), &Learned{Color: p.color})
@@ -118,7 +118,7 @@ func (db *DB) meetDemand() {
 
 func (db *DB) learn(cfg *config.LSP, how *Learned) {
 	id, ok := db.allocateID()
-	if !ok || len(db.learned) >= db.cfg.Limits.LearnedLSPs {
+	if !ok || db.learned.count >= db.cfg.Limits.LearnedLSPs {
 		if !db.overLimit {
 			db.warnf(nil, nil, "%s and others are not made, as limits.learned-lsps is %d; raise it and reload", cfg.Name, db.cfg.Limits.LearnedLSPs)
 		}
@@ -128,7 +128,7 @@ func (db *DB) learn(cfg *config.LSP, how *Learned) {
 	l := &lsp{cfg: cfg, Record: Record{ID: id, Name: cfg.Name, Endpoint: cfg.Endpoint, Group: cfg.Group, Extras: &Extras{Learned: how.encode(cfg.Endpoint)}}}
 	db.insert(l)
 	db.changed(l)
-	db.infof(nil, l, "created for BGP")
+	db.info(nil, l, "created for BGP")
 }
 
 func candidateName(color pcep.Color, endpoint netip.Addr, id pcep.CandidatePathID) string {
@@ -144,17 +144,17 @@ func (db *DB) Announce(color pcep.Color, endpoint netip.Addr, path CandidatePath
 	}
 	switch l := db.byName[name]; {
 	case l != nil && !l.isLearned():
-		db.warnf(nil, l, "a candidate path from BGP is ignored, as this LSP has its name")
+		db.warn(nil, l, "a candidate path from BGP is ignored, as this LSP has its name")
 	case problem != nil || len(path.Lists) > config.MaxSegmentLists:
 		db.warnf(nil, nil, "%s is taken as withdrawn: %v", name, cmp.Or(problem, pcep.Errorf(pcep.CodeUnacceptable, "it has too many segment lists")).Detail)
 		db.Withdraw(color, endpoint, path.ID)
 	case l == nil:
 		db.learn(db.learnedConfig(name, endpoint, how), how)
 	default:
-		if delete(db.stale, l.ID); l.Extras.Learned != how.encode(endpoint) {
+		if db.stale.remove(l.ID); l.Extras.Learned != how.encode(endpoint) {
 			l.cfg, l.reprogram = db.learnedConfig(name, endpoint, how), true
 			l.amend(func(x *Extras) { x.Learned = how.encode(endpoint) })
-			db.infof(nil, l, "updated by BGP")
+			db.info(nil, l, "updated by BGP")
 			db.toProgram.add(l)
 			db.changed(l)
 		}
@@ -164,7 +164,7 @@ func (db *DB) Announce(color pcep.Color, endpoint netip.Addr, path CandidatePath
 // Withdraw removes a candidate path from BGP.
 func (db *DB) Withdraw(color pcep.Color, endpoint netip.Addr, id pcep.CandidatePathID) {
 	if l := db.byName[candidateName(color, endpoint, id)]; l != nil && l.isLearned() {
-		db.infof(nil, l, "withdrawn by BGP")
+		db.info(nil, l, "withdrawn by BGP")
 		db.remove(l)
 	}
 }
@@ -199,7 +199,7 @@ func (db *DB) Converged() {
 	db.converged = true
 	db.meetDemand()
 	for _, l := range db.stale.sorted() {
-		db.infof(nil, l, "removed, as BGP has converged without it")
+		db.info(nil, l, "removed, as BGP has converged without it")
 		db.remove(l)
 	}
 }

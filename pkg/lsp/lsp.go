@@ -18,18 +18,13 @@ type lsp struct {
 
 	pending     []change // asked for and not yet tried, oldest first
 	paidUntil   instant  // for the rate limit
-	notBefore   instant  // pending waits for that
-	revertAfter instant  // the configured path was unusable when last tried
 	installed   installed
-	lastRefusal string
-
 	delegatedAt instant
-	request     *pathRequest // nil unless it is seeking a path
-	member      *member      // of the reoptimization that is running
-	candidacy   *candidacy   // nil unless it is in a policy
+	candidacy   *candidacy // nil unless it is in a policy
+	rarities    *rarities  // nil while all are zero
 
-	report    wire // as last published
-	sightings []*sighting
+	report    wire      // as last published
+	sightings *sighting // a list
 
 	wake   instant
 	slot   int32 // in DB.timers, plus one
@@ -38,9 +33,41 @@ type lsp struct {
 	provisional bool // PCE-initiated, and not yet accepted by the dataplane
 	reprogram   bool // the dataplane lacks the current intent
 	hurry       bool // the operator wants the best PCE now
+	pathsOnly   bool // its Intent, as last published
 	tornDown    bool // by a reoptimization
 	standing    standing
 	queued      uint8
+}
+
+type rarities struct {
+	notBefore   instant // pending waits for that
+	revertAfter instant // the configured path was unusable when last tried
+	lastRefusal string
+	request     *pathRequest // nil unless it is seeking a path
+	member      *member      // of the reoptimization that is running
+}
+
+func (l *lsp) rare() rarities {
+	if l.rarities == nil {
+		return rarities{}
+	}
+	return *l.rarities
+}
+
+// setRare returns rare's result, to be changed.
+func (l *lsp) setRare() *rarities {
+	if l.rarities == nil {
+		l.rarities = new(rarities)
+	}
+	return l.rarities
+}
+
+func (l *lsp) clearRare(zero func(*rarities)) {
+	if l.rarities != nil {
+		if zero(l.rarities); *l.rarities == (rarities{}) {
+			l.rarities = nil
+		}
+	}
 }
 
 // installed is what an LSP keeps of its last Outcome.
@@ -118,11 +145,11 @@ func (db *DB) source(l *lsp) netip.Addr {
 // allocateID goes round the whole space before it uses a PLSP-ID again, and
 // skips those of removed LSPs that some PCE has yet to hear of.
 func (db *DB) allocateID() (pcep.PLSPID, bool) {
-	if len(db.lsps) >= int(pcep.MaxPLSPID) {
+	if db.lsps.count >= int(pcep.MaxPLSPID) {
 		return 0, false
 	}
 	for {
-		if db.lastID = db.lastID%pcep.MaxPLSPID + 1; db.lsps[db.lastID] == nil {
+		if db.lastID = db.lastID%pcep.MaxPLSPID + 1; db.lsps.get(db.lastID) == nil {
 			return db.lastID, true
 		}
 	}
@@ -131,26 +158,27 @@ func (db *DB) allocateID() (pcep.PLSPID, bool) {
 // insert enters an LSP that is new, restored or brought back.
 func (db *DB) insert(l *lsp) {
 	l.Removed, l.reprogram = false, !l.provisional
-	db.lsps[l.ID], db.byName[l.Name] = l, l
+	db.lsps.add(l)
+	db.byName[l.Name] = l
 	if l.isInitiated() {
 		db.initiated++
 	}
 	if l.isLearned() {
-		db.learned[l.ID] = l
+		db.learned.add(l)
 	}
 	db.reserve(l, l.bindingsOf(l.intent()))
-	db.holdings(l)[l.ID] = l
+	db.holdings(l).add(l)
 	db.toProgram.add(l)
 	db.toReview.add(l)
 	db.toPublish.add(l)
 }
 
 // holdings is the set that l belongs in by its holder.
-func (db *DB) holdings(l *lsp) lspSet {
+func (db *DB) holdings(l *lsp) *lspSet {
 	if p := db.pce(l.Holder); p != nil {
-		return p.held
+		return &p.held
 	}
-	return db.unheld
+	return &db.unheld
 }
 
 // remove takes an LSP out. Its record stays until no PCE's history needs it.
@@ -159,10 +187,10 @@ func (db *DB) remove(l *lsp) {
 		c.answer.settle(superseded)
 	}
 	db.cancelRequest(l)
-	delete(db.holdings(l), l.ID)
+	db.holdings(l).remove(l.ID)
 	delete(db.byName, l.Name)
-	delete(db.learned, l.ID)
-	delete(db.stale, l.ID)
+	db.learned.remove(l.ID)
+	db.stale.remove(l.ID)
 	delete(db.unbound, l)
 	db.enlist(l, role{})
 	for _, p := range db.pces {
@@ -181,6 +209,6 @@ func (db *DB) remove(l *lsp) {
 
 // changed notes that l's record, and so perhaps its report, has changed.
 func (db *DB) changed(l *lsp) {
-	db.dirty[l.ID] = struct{}{}
+	db.dirty.add(l.ID)
 	db.toPublish.add(l)
 }

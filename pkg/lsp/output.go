@@ -8,7 +8,7 @@ import (
 )
 
 // window bounds the messages handed out for a session and not yet written.
-const window = 4096
+const window = 1024
 
 // Output is what to do on one session.
 type Output struct {
@@ -73,6 +73,7 @@ func (db *DB) Outputs() []Output {
 			outputs = append(outputs, w.Output)
 		}
 	}
+	clear(db.fresh)
 	return outputs
 }
 
@@ -85,8 +86,12 @@ type writer struct {
 
 func (w *writer) room() bool { return w.pce.session.unwritten+len(w.Messages) < window }
 
-func (w *writer) report(r pcep.Report) {
-	w.Messages = append(w.Messages, &pcep.PCRpt{Reports: []pcep.Report{r}})
+// report adds a report, and returns its LSP object for the last touches.
+func (w *writer) report(st statement, request *pcep.SRP) *pcep.LSP {
+	m := w.db.draft(st)
+	w.pce.render(m, st, request)
+	w.Messages = append(w.Messages, &m.PCRpt)
+	return m.reports[0].LSP
 }
 
 func (w *writer) fill() {
@@ -121,15 +126,13 @@ func (w *writer) synchronize() bool {
 		if !w.room() {
 			return false
 		}
-		r := p.render(s.snapshot[0], trigger)
-		r.LSP.Sync = true
-		w.report(r)
+		w.report(s.snapshot[0], trigger).Sync = true
 	}
 	if s.triggers == nil {
-		w.report(p.render(absent(0), nil))
+		w.report(absent(0), nil)
 	}
 	for _, trigger := range s.triggers {
-		w.report(p.render(absent(0), trigger))
+		w.report(absent(0), trigger)
 	}
 	w.Confirm = s.confirming
 	w.db.finishSync(p)
@@ -147,7 +150,7 @@ func (w *writer) changes() bool {
 			return false
 		}
 		if s.cursor = e.seq; !w.answers(e.lsp.ID) {
-			w.report(p.render(w.db.statement(&p.view, e.lsp), nil))
+			w.report(w.db.statement(&p.view, e.lsp), nil)
 		}
 	}
 	s.cursor = p.Seq
@@ -194,15 +197,15 @@ func (w *writer) answer(a *answer) (reported bool) {
 			srp = nil // RFC 8231 section 6.2: only the first answer bears the ID
 		}
 	}
-	st := absent(a.id)
+	var st statement
 	if a.lsp != nil {
 		st = w.db.statement(&p.view, a.lsp)
+	} else {
+		st = absent(a.id)
 	}
-	r := p.render(st, srp)
-	if a.lspError != 0 {
-		r.LSP.Error = a.lspError
+	if object := w.report(st, srp); a.lspError != 0 {
+		object.Error = a.lspError
 	}
-	w.report(r)
 	return a.lsp != nil
 }
 

@@ -29,7 +29,7 @@ type pathRequest struct {
 var notSeeking pathRequest
 
 // seeking must not be modified.
-func (l *lsp) seeking() *pathRequest { return cmp.Or(l.request, &notSeeking) }
+func (l *lsp) seeking() *pathRequest { return cmp.Or(l.rare().request, &notSeeking) }
 
 // settingsDigest sums up what a computed path was asked for. A path that the
 // operator had optimized also yields to a new configured one.
@@ -38,7 +38,7 @@ func settingsDigest(l *lsp, optimized bool) uint64 {
 	if optimized {
 		paths = append(paths, l.cfg.Paths()...)
 	}
-	b, _ := pack(pcep.Report{Extensions: pcep.Extensions{Associations: l.configuredGroups()}, Paths: paths}) // the configuration bounds their size
+	b, _ := pack(nil, &pcep.LSP{}, pcep.Extensions{Associations: l.configuredGroups()}, paths) // the configuration bounds their size
 	return digest(b)
 }
 
@@ -65,13 +65,13 @@ func (db *DB) askFirst(l *lsp) bool {
 func (db *DB) seekPath(l *lsp) {
 	if l.Holder != "" || !l.needsPath() {
 		db.cancelRequest(l)
-		l.request = nil
+		l.clearRare(func(r *rarities) { r.request = nil })
 		return
 	}
-	if l.request == nil {
-		l.request = &pathRequest{}
+	if l.rare().request == nil {
+		l.setRare().request = &pathRequest{}
 	}
-	r := l.request
+	r := l.rare().request
 	if r.epoch != db.epoch && r.to == nil {
 		r.attempts, r.due = 0, zeroTime // a PCE or the configuration has changed
 	}
@@ -116,7 +116,7 @@ func (db *DB) nextToAsk(l *lsp) *pce {
 	if able == nil || db.withheld(l) == "" && slices.ContainsFunc(db.ranking(l), db.awaited) && able[0].cfg.PathRequests != config.RequestFirst {
 		return nil
 	}
-	return able[l.request.attempts%len(able)]
+	return able[l.rare().request.attempts%len(able)]
 }
 
 // computes reports whether p takes path requests for an LSP of l's kind (RFC 9862 section 5.3).
@@ -144,9 +144,9 @@ func (s *session) nextRequest() pcep.RequestID {
 
 // ask words l's request and starts its timer.
 func (db *DB) ask(p *pce, l *lsp) pcep.Message {
-	l.request.due = db.now.Add(backoff(db.cfg.Timers.RequestTimeout, l.request.attempts, maxRequestWait))
+	l.rare().request.due = db.now.Add(backoff(db.cfg.Timers.RequestTimeout, l.rare().request.attempts, maxRequestWait))
 	db.schedule(l)
-	return &pcep.PCReq{Requests: []pcep.PathRequest{db.pathRequest(p, l, l.request.id)}}
+	return &pcep.PCReq{Requests: []pcep.PathRequest{db.pathRequest(p, l, l.rare().request.id)}}
 }
 
 func (db *DB) pathRequest(p *pce, l *lsp, id pcep.RequestID) pcep.PathRequest {
@@ -187,11 +187,11 @@ func (r *pathRequest) close() {
 // abandonRequests frees the LSPs that were waiting for a lost session.
 func (db *DB) abandonRequests(p *pce) {
 	db.abandonRun(p, fmt.Errorf("the session to %s was lost", p.Name))
-	waiting := lspSet{}
+	var waiting lspSet
 	for _, l := range p.session.requests {
-		l.request.close()
-		l.request.failure = "the session to " + p.Name + " was lost"
-		waiting[l.ID] = l
+		l.rare().request.close()
+		l.rare().request.failure = "the session to " + p.Name + " was lost"
+		waiting.add(l)
 	}
 	db.toReview.add(waiting.sorted()...)
 	p.reviewUnheld = p.reviewUnheld || !p.session.settled()
@@ -201,17 +201,17 @@ func (db *DB) requestsFailed(p *pce, rps []pcep.RP, why string) {
 	db.runRefused(p, rps, false, why)
 	for _, rp := range rps {
 		if l := p.session.requests[rp.ID]; l != nil {
-			l.request.close()
+			l.rare().request.close()
 			db.requestFailed(l, p.Name+": "+why)
 		}
 	}
 }
 
 func (db *DB) requestFailed(l *lsp, why string) {
-	if l.request == nil {
-		l.request = &pathRequest{epoch: db.epoch}
+	if l.rare().request == nil {
+		l.setRare().request = &pathRequest{epoch: db.epoch}
 	}
-	r := l.request
+	r := l.rare().request
 	r.failure, r.due = why, db.now.Add(backoff(db.cfg.Timers.RequestTimeout, r.attempts, maxRequestWait))
 	db.warnf(nil, l, "path request %d of %d failed: %s", r.attempts, db.cfg.Limits.RequestAttempts, why)
 	db.toReview.add(l)
@@ -233,7 +233,7 @@ func (db *DB) reply(p *pce, r *pcep.PathReply) {
 		db.unknownReply(p, r.RP.ID)
 		return
 	}
-	l.request.close()
+	l.rare().request.close()
 	err := r.Err
 	if err == nil && (r.NoPath != nil || len(r.Paths) == 0) {
 		r.NoPath = cmp.Or(r.NoPath, &pcep.NoPath{})

@@ -99,3 +99,15 @@ func setupTypeOf(ero pcep.ERO, otherwise pcep.SetupType) pcep.SetupType {
 	}
 	return otherwise
 }
+
+// withoutRROs leaves out what only a PCC can know.
+func withoutRROs(paths []pcep.Path) []pcep.Path {
+	if !slices.ContainsFunc(paths, func(path pcep.Path) bool { return path.RRO != nil }) {
+		return paths
+	}
+	paths = slices.Clone(paths)
+	for i := range paths {
+		paths[i].RRO, paths[i].Actual = nil, pcep.Attributes{}
+	}
+	return paths
+}

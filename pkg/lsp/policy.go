@@ -193,7 +193,7 @@ func (db *DB) selection(p *policy) Forwarding {
 func (db *DB) selected(p *policy, o Outcome) {
 	was, wasDropping := p.active, p.dropper != nil
 	if p.active, p.dropper = nil, nil; o.Up {
-		p.active = db.lsps[o.Active]
+		p.active = db.lsps.get(o.Active)
 	}
 	for _, l := range p.members {
 		if o.Dropping && p.dropper == nil && l.candidacy.drop {

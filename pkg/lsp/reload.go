@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"reflect"
 	"slices"
 
@@ -24,7 +23,7 @@ func (db *DB) Reload(cfg *config.Config) (reset []string, err error) {
 			return nil, fmt.Errorf("LSP %s: the name is in use by an LSP that PCE %s initiated", want.Name, l.Creator)
 		}
 	}
-	if len(db.lsps)+len(cfg.LSPs) > int(pcep.MaxPLSPID) {
+	if db.lsps.count+len(cfg.LSPs) > int(pcep.MaxPLSPID) {
 		return nil, fmt.Errorf("%d LSPs may not fit in the PLSP-IDs that are free", len(cfg.LSPs))
 	}
 	db.CancelReoptimization("the configuration was reloaded")
@@ -62,7 +61,8 @@ func (db *DB) configure(cfg *config.Config) {
 		wanted[cfg.LSPs[i].Name] = &cfg.LSPs[i]
 	}
 	resteer := old.Dataplane.HostRoute != cfg.Dataplane.HostRoute || old.SBFD.Interval != cfg.SBFD.Interval || old.SBFD.Multiplier != cfg.SBFD.Multiplier ||
-		old.RouterID != cfg.RouterID || !reflect.DeepEqual(old.Steering, cfg.Steering)
+		old.RouterID != cfg.RouterID
+	rules := changedRules(old.Steering, cfg.Steering)
 	for _, l := range db.lsps.sorted() {
 		if !l.Removed {
 			want := wanted[l.Name]
@@ -72,7 +72,7 @@ func (db *DB) configure(cfg *config.Config) {
 				db.remove(l)
 				continue
 			}
-			db.configureLSP(l, want, resteer, old.Dataplane.EROLabels != cfg.Dataplane.EROLabels)
+			db.configureLSP(l, want, resteer || db.anyMatches(rules, l), old.Dataplane.EROLabels != cfg.Dataplane.EROLabels)
 		}
 		db.toPublish.add(l)
 	}
@@ -90,6 +90,25 @@ func (db *DB) configure(cfg *config.Config) {
 		db.insert(l)
 		db.changed(l)
 	}
+}
+
+// changedRules returns the rules, old and new, from the first that differs to the last.
+func changedRules(old, rules []config.Rule) []config.Rule {
+	for len(old) > 0 && len(rules) > 0 && reflect.DeepEqual(old[0], rules[0]) {
+		old, rules = old[1:], rules[1:]
+	}
+	for len(old) > 0 && len(rules) > 0 && reflect.DeepEqual(old[len(old)-1], rules[len(rules)-1]) {
+		old, rules = old[:len(old)-1], rules[:len(rules)-1]
+	}
+	return slices.Concat(old, rules)
+}
+
+func (db *DB) anyMatches(rules []config.Rule, l *lsp) bool {
+	if len(rules) == 0 {
+		return false
+	}
+	color := db.srPolicy(l, l.intent()).Color
+	return slices.ContainsFunc(rules, func(r config.Rule) bool { return r.Matches(l.Name, l.Endpoint, color) })
 }
 
 func (db *DB) configurePCEs() {
@@ -112,7 +131,9 @@ func (db *DB) configurePCEs() {
 		if slices.Contains(pces, gone) {
 			continue
 		}
-		maps.Copy(db.unheld, gone.held)
+		for _, l := range gone.held.sorted() {
+			db.unheld.add(l)
+		}
 		for _, s := range slices.Clone(gone.log) {
 			if !s.stale {
 				gone.drop(s)
@@ -128,7 +149,7 @@ func (db *DB) configureLSP(l *lsp, want *config.LSP, resteer, repath bool) {
 	group := l.Group
 	switch {
 	case l.isInitiated() && want != nil:
-		db.warnf(nil, l, "removed the PCE-initiated LSP, as the configuration now has one of its name")
+		db.warn(nil, l, "removed the PCE-initiated LSP, as the configuration now has one of its name")
 		db.remove(l)
 		return
 	case l.isInitiated():
@@ -138,7 +159,7 @@ func (db *DB) configureLSP(l *lsp, want *config.LSP, resteer, repath bool) {
 		}
 		l.reprogram = l.reprogram || resteer || repath
 	case want == nil:
-		db.infof(nil, l, "removed from the configuration")
+		db.info(nil, l, "removed from the configuration")
 		db.remove(l)
 		return
 	case want.Endpoint != l.Endpoint:

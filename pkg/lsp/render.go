@@ -8,28 +8,47 @@ import (
 
 // A PCE gets back what it sent; the others get what they said they understand.
 
-// render words a statement for p's session, in answer to request if not nil.
-func (p *pce) render(st statement, request *pcep.SRP) pcep.Report {
-	s, r := p.session, unpack(st.wire)
+// outgoing is a PCRpt of one report, in one allocation.
+type outgoing struct {
+	pcep.PCRpt
+	reports [1]pcep.Report
+	srp     pcep.SRP
+	object  pcep.LSP
+}
+
+// draft returns st as a message whose SRP and LSP objects may be changed.
+func (db *DB) draft(st statement) *outgoing {
+	m := new(outgoing)
+	if r := db.fresh[st.lsp]; r != nil && st.wire == st.lsp.report {
+		m.srp.SetupType, m.object = r.setupType, r.object
+		m.reports[0] = pcep.Report{SRP: &m.srp, LSP: &m.object, Paths: r.paths, Extensions: r.extensions}
+	} else {
+		m.reports[0] = unpack(st.wire)
+	}
+	m.Reports, m.reports[0].Err = m.reports[:], nil
+	return m
+}
+
+// render words the draft of st for p's session, in answer to request if not nil.
+func (p *pce) render(m *outgoing, st statement, request *pcep.SRP) {
+	s, r := p.session, &m.reports[0]
 	object := r.LSP
-	r.Err = nil
 	if request != nil {
 		r.SRP.ID, r.SRP.Remove = request.ID, request.Remove && st.removed
 	}
 	if object.Delegate, object.Remove = st.delegated, st.removed; s.Flags().Has(pcep.FlagDBVersion) {
 		object.DBVersion = p.versionAt(s.cursor)
 	}
-	p.renderPaths(&r, st)
-	lost := s.farewell(&r)
-	p.renderPolicy(&r, st)
-	p.renderTies(&r, st, lost)
+	p.renderPaths(r, st)
+	lost := s.farewell(r)
+	p.renderPolicy(r, st)
+	p.renderTies(r, st, lost)
 	if st.removed {
 		object.Operational, object.Error = pcep.OperDown, 0
 	}
 	if object.PLSPID == 0 && request == nil {
 		r.SRP = nil
 	}
-	return r
 }
 
 // multipaths returns how many paths the PCE takes in a report, or 0 if it knows nothing of weighted ones.
@@ -52,7 +71,7 @@ func (s *session) invalidation() bool {
 }
 
 func (p *pce) renderPaths(r *pcep.Report, st statement) {
-	s, own := p.session, st.by == p.Name
+	s, own := p.session, st.own
 	if r.Paths[0].Attrib != nil && !own && !s.takes(r.Paths) {
 		one := r.Paths[max(0, slices.IndexFunc(r.Paths, func(path pcep.Path) bool { return path.RRO != nil }))]
 		one.Attrib = nil
@@ -65,6 +84,7 @@ func (p *pce) renderPaths(r *pcep.Report, st statement) {
 	if !classic && !hidden && p.cfg.Send.NAI && !st.removed {
 		return
 	}
+	r.Paths = slices.Clone(r.Paths)
 	for i := range r.Paths {
 		path := &r.Paths[i]
 		if classic || !p.cfg.Send.NAI {
@@ -113,7 +133,7 @@ func (p *pce) renderTies(r *pcep.Report, st statement, lost ties) {
 	for _, t := range all {
 		if p.cfg.Send.CiscoEncodings && !t.SID.IsValid() {
 			t.Form = pcep.BindingCisco
-		} else if st.by != p.Name && isForerunner(t) {
+		} else if !st.own && isForerunner(t) {
 			t.Form = pcep.BindingLabel
 		}
 		if !t.Remove || !isForerunner(t) {

@@ -139,7 +139,7 @@ func (db *DB) enrol(p *pce, l *lsp) (*member, pcep.PathRequest) {
 			request.RP.Flags |= pcep.RPMakeBeforeBreak
 		}
 	}
-	l.member = m
+	l.setRare().member = m
 	return m, request
 }
 
@@ -154,7 +154,7 @@ func (l *lsp) unmovable() string {
 		return fmt.Sprintf("is delegated to %s; take it back first, with 'pccd lsp revoke'", l.Holder)
 	case l.cfg.Shutdown:
 		return "is shut down"
-	case len(l.pending) > 0 || l.member != nil:
+	case len(l.pending) > 0 || l.rare().member != nil:
 		return "is being changed; try again"
 	}
 	return ""
@@ -168,7 +168,7 @@ func (db *DB) reoptimizable(names []string) ([]*lsp, error) {
 		}
 		return lsps, nil
 	}
-	set := lspSet{}
+	var set lspSet
 	for _, name := range names {
 		l, err := db.named(name)
 		if err != nil {
@@ -177,7 +177,7 @@ func (db *DB) reoptimizable(names []string) ([]*lsp, error) {
 		if why := l.unmovable(); why != "" {
 			return nil, fmt.Errorf("%s %s", name, why)
 		}
-		set[l.ID] = l
+		set.add(l)
 	}
 	return set.sorted(), nil
 }
@@ -255,7 +255,7 @@ func (db *DB) endRun(err error) {
 	run := db.run
 	run.Err, run.over, run.awaited, run.request = err, true, nil, nil
 	for _, m := range run.members {
-		m.member = nil
+		m.clearRare(func(r *rarities) { r.member = nil })
 		db.toReview.add(m.lsp)
 	}
 	switch {

@@ -15,6 +15,11 @@ type report struct {
 	setupType  pcep.SetupType
 	paths      []pcep.Path
 	extensions pcep.Extensions
+
+	// Room for what most reports point to, which makes them one allocation.
+	identifiers pcep.LSPIdentifiers
+	onePath     [1]pcep.Path
+	oneRRO      pcep.RRO
 }
 
 // statement is a report as it stands in one PCE's view. It is never modified,
@@ -22,7 +27,7 @@ type report struct {
 type statement struct {
 	lsp                *lsp // nil if absent
 	wire               wire
-	by                 string
+	own                bool // the path is this PCE's
 	delegated, removed bool
 }
 
@@ -31,25 +36,20 @@ func (db *DB) bareReport(l *lsp) *report {
 	if l.extras().Tunnel != 0 {
 		lspID = uint16(0x100 + l.ID%0xfe00) // apart from that of the LSP whose tunnel it is
 	}
-	return &report{setupType: pcep.SetupSR, paths: []pcep.Path{{}}, object: pcep.LSP{
-		PLSPID: l.ID, Name: l.Name, Created: l.isInitiated(),
-		// Paths change in one step, so the LSP ID need not. With the Tunnel ID
-		// it spells the PLSP-ID, which makes the pair unique.
-		Identifiers: &pcep.LSPIdentifiers{
-			Sender: source, ExtendedTunnelID: source, Endpoint: l.Endpoint,
-			LSPID: lspID, TunnelID: uint16(l.tunnel()),
-		},
-	}}
+	r := &report{setupType: pcep.SetupSR, object: pcep.LSP{PLSPID: l.ID, Name: l.Name, Created: l.isInitiated()}}
+	// Paths change in one step, so the LSP ID need not. With the Tunnel ID
+	// it spells the PLSP-ID, which makes the pair unique.
+	r.identifiers = pcep.LSPIdentifiers{Sender: source, ExtendedTunnelID: source, Endpoint: l.Endpoint, LSPID: lspID, TunnelID: uint16(l.tunnel())}
+	r.object.Identifiers, r.paths = &r.identifiers, r.onePath[:]
+	return r
 }
 
-func (db *DB) buildReport(l *lsp) *report {
-	r, intent := db.bareReport(l), l.intent()
-	r.paths, r.extensions, r.object.Color = slices.Clone(l.paths(intent)), intent.Extensions, intent.Color
-	if r.extensions.Associations = withoutStatus(r.extensions.Associations); l.tornDown {
-		r.paths = nil
-	}
-	if len(r.paths) == 0 {
-		r.paths = []pcep.Path{{}}
+func (db *DB) buildReport(l *lsp, intent intent) *report {
+	r := db.bareReport(l)
+	r.extensions, r.object.Color = intent.Extensions, intent.Color
+	r.extensions.Associations = withoutStatus(r.extensions.Associations)
+	if paths := l.paths(intent); len(paths) > 0 && !l.tornDown {
+		r.paths = append(r.paths[:0], paths...)
 	}
 	switch ero := r.paths[0].ERO; {
 	case l.By != "":
@@ -84,7 +84,10 @@ func (db *DB) buildReport(l *lsp) *report {
 	for i := range r.paths {
 		path, state := &r.paths[i], pcep.OperDown
 		if sids, ok := l.installed.carrying(r.paths, i); ok {
-			path.RRO, state = recordedRoute(path.ERO, sids), pcep.OperUp
+			if path.RRO, state = &r.oneRRO, pcep.OperUp; i > 0 {
+				path.RRO = new(pcep.RRO)
+			}
+			path.RRO.Subobjects = recordedRoute(path.ERO, sids)
 		}
 		if path.Attrib != nil {
 			a := path.Attrib
@@ -117,8 +120,14 @@ func (db *DB) addConfigured(r *report, l *lsp) {
 
 // recordedRoute gives the SIDs that were applied (RFC 8664 section 4.4).
 // Nothing signals a classic path, so its record is its hops.
-func recordedRoute(ero pcep.ERO, sids []pcep.Label) *pcep.RRO {
-	rro := &pcep.RRO{Subobjects: make([]pcep.Subobject, 0, len(ero))}
+func recordedRoute(ero pcep.ERO, sids []pcep.Label) []pcep.Subobject {
+	if sids == nil && !slices.ContainsFunc(ero, func(s pcep.Subobject) bool {
+		sr, ok := s.(pcep.SRSubobject)
+		return !ok || sr.Loose || sr.Control
+	}) {
+		return ero
+	}
+	rro := make([]pcep.Subobject, 0, len(ero))
 	for i, s := range ero {
 		switch s := s.(type) {
 		case pcep.SRSubobject:
@@ -126,20 +135,16 @@ func recordedRoute(ero pcep.ERO, sids []pcep.Label) *pcep.RRO {
 			if len(sids) == len(ero) {
 				recorded = pcep.SRSubobject{SID: pcep.SIDLabel, Label: sids[i], NAI: s.NAI}
 			}
-			if recorded == s {
-				rro.Subobjects = append(rro.Subobjects, ero[i]) // which saves a copy
-			} else {
-				rro.Subobjects = append(rro.Subobjects, recorded)
-			}
+			rro = append(rro, recorded)
 		case pcep.SRv6Subobject:
 			s.Loose = false
-			rro.Subobjects = append(rro.Subobjects, s)
+			rro = append(rro, s)
 		case pcep.PrefixSubobject:
-			rro.Subobjects = append(rro.Subobjects, pcep.PrefixSubobject{Prefix: s.Prefix})
+			rro = append(rro, pcep.PrefixSubobject{Prefix: s.Prefix})
 		case pcep.LabelSubobject:
-			rro.Subobjects = append(rro.Subobjects, pcep.LabelSubobject{CType: s.CType, Label: s.Label})
+			rro = append(rro, pcep.LabelSubobject{CType: s.CType, Label: s.Label})
 		case pcep.UnnumberedSubobject:
-			rro.Subobjects = append(rro.Subobjects, pcep.UnnumberedSubobject{RouterID: s.RouterID, Interface: s.Interface})
+			rro = append(rro, pcep.UnnumberedSubobject{RouterID: s.RouterID, Interface: s.Interface})
 		}
 	}
 	return rro
@@ -147,17 +152,17 @@ func recordedRoute(ero pcep.ERO, sids []pcep.Label) *pcep.RRO {
 
 func (r *report) pack() wire {
 	// All that a report holds was shown to encode when it was accepted.
-	w, _ := pack(pcep.Report{SRP: &pcep.SRP{SetupType: r.setupType}, LSP: &r.object, Extensions: r.extensions, Paths: r.paths})
+	w, _ := pack(&pcep.SRP{SetupType: r.setupType}, &r.object, r.extensions, r.paths)
 	return w
 }
 
 func (db *DB) statement(v *view, l *lsp) statement {
 	if s := v.sighting(l); s != nil && !s.removed {
-		return statement{lsp: l, wire: l.report, by: l.By, delegated: s.delegated}
+		return statement{lsp: l, wire: l.report, own: l.By == v.Name, delegated: s.delegated}
 	}
 	// An LSP that only left this view must not give its present path away.
 	if l.Removed && l.report != "" {
-		return statement{lsp: l, wire: l.report, by: l.By, removed: true}
+		return statement{lsp: l, wire: l.report, own: l.By == v.Name, removed: true}
 	}
 	return statement{lsp: l, wire: db.bareReport(l).pack(), removed: true}
 }

@@ -1,9 +1,11 @@
 package lsp_test
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 )
 
 // take returns the lines printed since the last call that contain part.
@@ -38,7 +40,7 @@ func manyLSPs(t *testing.T, n int) *router {
 }
 
 func TestStuckPCECatchesUpFromTheDatabase(t *testing.T) {
-	const window, updates = 4096, 6000
+	const window, updates = 1024, 6000
 	r := manyLSPs(t, 1)
 	r.batch("up a & up b flags=US")
 	r.take("")
@@ -91,5 +93,38 @@ func TestRequestsForAllLSPsAreLimited(t *testing.T) {
 	}
 	if owed := r.db.Backlog("b"); owed > 260_000 {
 		t.Errorf("%d answers are queued", owed)
+	}
+}
+
+// A failover is stored in pieces, and nothing is said until all are, or one has failed.
+func TestLargeFailover(t *testing.T) {
+	const n = 2500
+	for _, failAt := range []int{0, 2} {
+		r := manyLSPs(t, n)
+		r.batch("up a & up b flags=US")
+		r.resume("a")
+		r.resume("b")
+		r.batch("down a")
+		r.take("")
+		r.now = r.now.Add(time.Minute)
+		r.db.Advance(r.now)
+		commits := 0
+		for state := r.db.Commit(); state != nil; state = r.db.Commit() {
+			if commits++; commits == failAt {
+				r.store.Err = errors.New("no space left on device")
+			}
+			r.db.Stored(r.store.Commit(state))
+		}
+		r.resume("b")
+		if told := r.take(" D up "); len(told) != n || commits < 2 {
+			t.Errorf("b was given %d LSPs after %d commits", len(told), commits)
+		}
+		r.batch("disk ok")
+		r.batch("wait 2s")
+		for _, record := range r.store.Records {
+			if record.Holder != "b" {
+				t.Fatalf("%s is stored as %q's", record.Name, record.Holder)
+			}
+		}
 	}
 }

@@ -50,7 +50,7 @@ func (db *DB) newPCE(record PCERecord) *pce {
 	if record.Seq = max(record.Seq, 1); record.DownSince.IsZero() {
 		record.DownSince = db.now
 	}
-	return &pce{view: view{PCERecord: record, dirty: true, unproven: record.Told}, held: lspSet{}, sweeps: rate.NewLimiter(sweepRate, sweepBurst)}
+	return &pce{view: view{PCERecord: record, dirty: true, unproven: record.Told}, sweeps: rate.NewLimiter(sweepRate, sweepBurst)}
 }
 
 // Open returns the Open message for a PCE's next session, less its SID. It is
@@ -140,7 +140,7 @@ func (db *DB) SessionUp(name string, negotiated pcep.Negotiated) {
 		refused: map[pcep.PLSPID]refusal{}, requests: map[pcep.RequestID]*lsp{}, leaving: map[pcep.PLSPID]*ties{},
 	}
 	if p.cfg.Capabilities.SegmentRouting && !negotiated.SR() {
-		db.warnf(p, nil, "the PCE does not support Segment Routing; paths are reported to it as label subobjects")
+		db.warn(p, nil, "the PCE does not support Segment Routing; paths are reported to it as label subobjects")
 	}
 	db.planSync(p)
 }
@@ -244,7 +244,7 @@ func (db *DB) notified(p *pce, g pcep.NotificationGroup) {
 	for _, n := range g.Notifications {
 		switch n.Code {
 		case pcep.NotifyOverloaded:
-			db.warnf(p, nil, "the PCE is overloaded")
+			db.warn(p, nil, "the PCE is overloaded")
 			s.overloaded, s.overloadedUntil, p.reviewHeld = true, time.Time{}, true
 			if n.Duration > 0 {
 				s.overloadedUntil = db.now.Add(time.Duration(n.Duration) * time.Second)
@@ -255,7 +255,7 @@ func (db *DB) notified(p *pce, g pcep.NotificationGroup) {
 		case pcep.NotifyPCECancels:
 			db.requestsFailed(p, g.RPs, "the PCE cancelled the request")
 		case pcep.NotifyResourceLimit:
-			db.warnf(p, nil, "the PCE has no room for more of this router's LSPs")
+			db.warn(p, nil, "the PCE has no room for more of this router's LSPs")
 			p.distrust()
 		default:
 		}
@@ -264,7 +264,7 @@ func (db *DB) notified(p *pce, g pcep.NotificationGroup) {
 
 func (db *DB) endOverload(p *pce) {
 	if s := p.session; s.overloaded {
-		db.infof(p, nil, "the PCE is no longer overloaded")
+		db.info(p, nil, "the PCE is no longer overloaded")
 		s.overloaded, s.overloadedUntil = false, time.Time{}
 		db.becameReady(p)
 	}

@@ -90,7 +90,7 @@ func (db *DB) Name(id pcep.PLSPID) string {
 	if p := db.policyByID[id]; p != nil && cmp.Or(p.active, p.dropper) != nil {
 		return cmp.Or(p.active, p.dropper).Name
 	}
-	if l := db.lsps[id]; l != nil {
+	if l := db.lsps.get(id); l != nil {
 		return l.Name
 	}
 	return ""
@@ -105,7 +105,7 @@ func (db *DB) LSP(name string) (Status, error) {
 	s := Status{
 		ID: l.ID, Name: l.Name, Source: db.source(l), Endpoint: l.Endpoint, Creator: l.Creator, Group: l.Group,
 		Color: db.srPolicy(l, l.intent()).Color, Up: l.installed.Up, Holder: l.Holder,
-		PathBy: l.By, Computed: l.Computed, LastRefusal: l.lastRefusal, Disjoint: l.disjointness(),
+		PathBy: l.By, Computed: l.Computed, LastRefusal: l.rare().lastRefusal, Disjoint: l.disjointness(),
 	}
 	if l.cfg != nil {
 		s.DisjointGroup = l.cfg.DisjointGroup
@@ -207,16 +207,16 @@ func (db *DB) undelegatedReason(l *lsp) string {
 func (db *DB) PCEs() []PCEStatus {
 	list := make([]PCEStatus, len(db.pces))
 	for i, p := range db.pces {
-		status := PCEStatus{Name: p.Name, Version: p.Version, Delegated: len(p.held), Counters: p.counters}
+		status := PCEStatus{Name: p.Name, Version: p.Version, Delegated: p.held.count, Counters: p.counters}
 		if s := p.session; s != nil {
 			status.Session, status.Sync, status.SyncMode, status.Overloaded = &s.Negotiated, s.phase, s.mode, s.overloaded
 			db.addTimer(&status.Timers, "overload", s.overloadedUntil)
 		}
-		if len(p.held) > 0 {
+		if p.held.count > 0 {
 			db.addTimer(&status.Timers, "delegation-timeout", db.delegationDeadline(p))
 		}
 		for _, worse := range db.pces[i+1:] {
-			if len(worse.held) > 0 && worse.cfg.Group == p.cfg.Group {
+			if worse.held.count > 0 && worse.cfg.Group == p.cfg.Group {
 				db.addTimer(&status.Timers, "revert-hold", db.revertDeadline(p))
 				break
 			}

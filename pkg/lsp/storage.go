@@ -2,18 +2,23 @@ package lsp
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"time"
 
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
-const storeRetry = time.Second
+const (
+	storeRetry = time.Second
+	// commitSize bounds the LSPs that one commit takes for a change of holder
+	// alone. Those stand each by itself, and a lost PCE may have had a million.
+	commitSize = 1024
+)
 
 // storage tracks what the store lacks.
 type storage struct {
-	dirty     map[pcep.PLSPID]struct{}
+	dirty     idSet
+	records   []Stored // of the last commit, for its room
 	metaDirty bool
 	undo      []func() // reverses the PCE requests made since the last commit
 	storeErr  error
@@ -39,9 +44,9 @@ func (db *DB) restore(stored State) {
 				p.enter(&sighting{lsp: l, view: &p.view, seq: s.Seq, delegated: s.Delegated, removed: s.Removed})
 			}
 		}
-		if db.lsps[l.ID] = l; !l.Removed {
+		if db.lsps.add(l); !l.Removed {
 			if db.insert(l); l.isLearned() {
-				db.stale[l.ID] = l
+				db.stale.add(l)
 			}
 		}
 		db.toPublish.add(l)
@@ -67,19 +72,28 @@ func (db *DB) notAfterNow(t time.Time) time.Time {
 }
 
 // Commit numbers the batch's changes and returns what must be stored before
-// Outputs is called, or nil if nothing need be.
+// Outputs is called, or nil if nothing more need be. Its lists are valid until Stored.
 func (db *DB) Commit() *State {
+	n := commitSize
+	if db.storeErr != nil {
+		n = len(db.handedOver.list)
+	}
+	for _, l := range db.handedOver.takeUpTo(n) {
+		db.changed(l)
+	}
 	for _, l := range db.toPublish.take() {
 		db.publish(l)
 	}
 	for _, p := range db.pces {
-		db.startSync(p)
+		if len(db.handedOver.list) == 0 {
+			db.startSync(p)
+		}
 		db.trimHistory(p)
 		if p.unproven != 0 && p.Seq > p.unproven && p.streaming() && p.session.Flags().Has(pcep.FlagDBVersion) {
 			db.leap(p, 0)
 		}
 	}
-	anything := db.metaDirty || len(db.dirty) > 0 || slices.ContainsFunc(db.pces, func(p *pce) bool { return p.dirty })
+	anything := db.metaDirty || len(db.dirty.list) > 0 || slices.ContainsFunc(db.pces, func(p *pce) bool { return p.dirty })
 	if !anything || db.storeErr != nil && db.now.Before(db.retryAt) {
 		db.undo = nil
 		return nil
@@ -92,9 +106,10 @@ func (db *DB) Commit() *State {
 		}
 		state.PCEs = append(state.PCEs, record)
 	}
-	state.LSPs = make([]Stored, 0, len(db.dirty))
-	for _, id := range slices.Sorted(maps.Keys(db.dirty)) {
-		l := db.lsps[id]
+	state.LSPs = slices.Grow(db.records[:0], len(db.dirty.list))
+	sightings := make([]Sighting, 0, len(db.dirty.list)*len(db.pces))
+	for _, id := range db.dirty.sorted() {
+		l := db.lsps.get(id)
 		if l == nil {
 			state.Forget = append(state.Forget, id)
 			continue
@@ -103,30 +118,35 @@ func (db *DB) Commit() *State {
 		if l.Removed {
 			record.Intent, record.Extras = Intent{}, nil
 		}
-		for _, s := range l.sightings {
-			record.Sightings = append(record.Sightings, Sighting{s.view.Name, s.seq, s.delegated, s.removed})
+		for s := l.sightings; s != nil; s = s.next {
+			sightings = append(sightings, Sighting{s.view.Name, s.seq, s.delegated, s.removed})
+		}
+		if len(sightings) > 0 {
+			record.Sightings, sightings = slices.Clip(sightings), sightings[len(sightings):]
 		}
 		state.LSPs = append(state.LSPs, record)
 	}
+	db.records = state.LSPs
 	return state
 }
 
 // Stored takes the outcome of writing Commit's result. If that failed, the
-// batch's PCE requests are refused after all; Stored then returns true, and
-// Forwarding has the changes that reverse them. Until a write succeeds,
-// requests that would have to be stored are refused at once.
-func (db *DB) Stored(err error) (undone bool) {
+// batch's PCE requests are refused after all, and Forwarding has the changes
+// that reverse them. Until a write succeeds, requests that would have to be
+// stored are refused at once.
+func (db *DB) Stored(err error) {
 	undo := db.undo
-	db.undo = nil
+	db.undo, db.records = nil, recycle(db.records)
 	if err == nil {
 		if db.storeErr != nil {
-			db.infof(nil, nil, "state is being stored again")
+			db.info(nil, nil, "state is being stored again")
 		}
-		db.storeErr, db.metaDirty, db.dirty = nil, false, map[pcep.PLSPID]struct{}{}
+		db.storeErr, db.metaDirty = nil, false
+		db.dirty.clear()
 		for _, p := range db.pces {
 			p.dirty, p.leapt = false, false
 		}
-		return false
+		return
 	}
 	if db.storeErr == nil {
 		db.warnf(nil, nil, "cannot store state: %v; forwarding goes on, but PCEs' changes are refused until it can", err)
@@ -135,7 +155,6 @@ func (db *DB) Stored(err error) (undone bool) {
 	for _, reverse := range slices.Backward(undo) {
 		reverse()
 	}
-	return len(undo) > 0
 }
 
 // StoreError returns why state cannot be stored at present, or nil.

@@ -128,7 +128,7 @@ func (db *DB) startSync(p *pce) {
 	if s.mode == SyncIncremental {
 		entries = p.after(s.cursor)
 	}
-	s.starting, s.snapshot, s.cursor, p.Told = false, nil, p.Seq, p.Seq
+	s.starting, s.snapshot, s.cursor, p.Told = false, make([]statement, 0, min(len(entries), db.lsps.count)), p.Seq, p.Seq
 	for _, e := range entries {
 		if !e.stale && (!e.removed || s.mode == SyncIncremental) {
 			s.snapshot = append(s.snapshot, db.statement(&p.view, e.lsp))

@@ -170,7 +170,7 @@ func (db *DB) cleanupDeadline(l *lsp) time.Time {
 func (db *DB) expire(l *lsp) {
 	switch {
 	case db.due(db.cleanupDeadline(l)):
-		db.warnf(nil, l, "cleanup timeout: removed, as no PCE adopted it")
+		db.warn(nil, l, "cleanup timeout: removed, as no PCE adopted it")
 		db.remove(l)
 	case l.Optimized && l.Constraints != settingsDigest(l, true) && !l.cfg.RequestPath && l.cfg.HasPath() && l.Holder == "":
 		db.revert(l, "its configuration changed")
@@ -180,7 +180,7 @@ func (db *DB) expire(l *lsp) {
 		db.revert(l, "the computed path is down")
 	case len(l.pending) > 0 || !db.due(db.stateDeadline(l)):
 	case l.isDown():
-		db.warnf(nil, l, "state timeout: dropped what the PCE had set")
+		db.warn(nil, l, "state timeout: dropped what the PCE had set")
 		db.dropIntent(l)
 	default:
 		db.revert(l, "the state timeout has expired")
@@ -189,7 +189,7 @@ func (db *DB) expire(l *lsp) {
 
 // revert tries the configured path, unless that has just failed.
 func (db *DB) revert(l *lsp, why string) {
-	if len(l.pending) == 0 && l.revertAfter <= db.instant(db.now) {
+	if len(l.pending) == 0 && l.rare().revertAfter <= db.instant(db.now) {
 		db.propose(l, change{why: why})
 	}
 }
@@ -202,16 +202,16 @@ func (db *DB) dropIntent(l *lsp) {
 
 // revertRefused keeps a PCE's working path rather than revert to a broken one.
 func (db *DB) revertRefused(l *lsp, why string, err *pcep.Error) {
-	if l.revertAfter == 0 {
+	if l.rare().revertAfter == 0 {
 		db.warnf(nil, l, "%s, but the configured path does not work: %s", why, err.Detail)
 	}
-	l.revertAfter, l.lastRefusal = db.instant(db.now.Add(revertRetry)), "the configured path: "+err.Detail
+	l.setRare().revertAfter, l.setRare().lastRefusal = db.instant(db.now.Add(revertRetry)), "the configured path: "+err.Detail
 	db.toReview.add(l)
 }
 
 // schedule has l reviewed at the next moment that could change it.
 func (db *DB) schedule(l *lsp) {
-	wake := db.soonest(db.stateDeadline(l), db.cleanupDeadline(l), db.time(l.notBefore), db.time(l.revertAfter), l.seeking().due)
+	wake := db.soonest(db.stateDeadline(l), db.cleanupDeadline(l), db.time(l.rare().notBefore), db.time(l.rare().revertAfter), l.seeking().due)
 	for _, p := range db.pces {
 		if p.Name == l.Holder {
 			wake = db.soonest(wake, db.delegationDeadline(p))

@@ -273,7 +273,7 @@ func (r *router) up(pce string, o options) {
 
 func (r *router) finish() {
 	for again := true; again; {
-		for list := r.db.Forwarding(); len(list) > 0; list = r.db.Forwarding() {
+		for list := slices.Collect(r.db.Forwarding()); len(list) > 0; list = slices.Collect(r.db.Forwarding()) {
 			var outcomes []lsp.Outcome
 			for _, f := range list {
 				outcomes = append(outcomes, r.program(f))
@@ -287,7 +287,9 @@ func (r *router) finish() {
 			r.printf("kernel: unclaimed routes are swept")
 		}
 		state := r.db.Commit()
-		again = state != nil && r.db.Stored(r.store.Commit(state))
+		if again = state != nil; again {
+			r.db.Stored(r.store.Commit(state))
+		}
 	}
 	for _, output := range r.db.Outputs() {
 		r.deliver(output)

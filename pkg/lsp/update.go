@@ -10,7 +10,7 @@ import (
 
 // lookup finds an LSP as p knows it: one hidden from p does not exist.
 func (db *DB) lookup(p *pce, id pcep.PLSPID) *lsp {
-	if l := db.lsps[id]; l != nil && !l.Removed && !l.provisional && p.inScope(l) {
+	if l := db.lsps.get(id); l != nil && !l.Removed && !l.provisional && p.inScope(l) {
 		return l
 	}
 	return nil
@@ -105,6 +105,14 @@ func (l *lsp) latest() intent {
 	return l.intent()
 }
 
+// carried is latest, perhaps without its paths, which saves most LSPs a decoding.
+func (l *lsp) carried() intent {
+	if l.pathsOnly && l.decoded == nil && len(l.pending) == 0 {
+		return intent{Intent: l.Intent}
+	}
+	return l.latest()
+}
+
 // Bounds on what a PCE can have stored for one LSP.
 const (
 	maxPaths       = config.MaxSegmentLists
@@ -113,13 +121,13 @@ const (
 
 // intentOf checks what r asks for l against the RFCs and local policy.
 func (db *DB) intentOf(p *pce, l *lsp, r *pcep.LSPRequest) (intent, *pcep.Error) {
-	intent, latest := intent{Intent: Intent{By: p.Name, SetupType: r.SRP.SetupType}}, l.latest()
-	for _, path := range r.Paths {
-		if err := checkERO(p, path.ERO, r.SRP.SetupType); err != nil {
+	intent, latest := intent{Intent: Intent{By: p.Name, SetupType: r.SRP.SetupType}}, l.carried()
+	intent.Paths = withoutRROs(r.Paths)
+	for i := range r.Paths {
+		if err := checkERO(p, r.Paths[i].ERO, r.SRP.SetupType); err != nil {
 			return intent, err
 		}
-		intent.Paths = append(intent.Paths, pcep.Path{ERO: path.ERO, Attrib: path.Attrib, Attributes: path.Attributes})
-		intent.SetupType = setupTypeOf(path.ERO, intent.SetupType)
+		intent.SetupType = setupTypeOf(r.Paths[i].ERO, intent.SetupType)
 	}
 	if r.LSP.ZeroColor {
 		return intent, pcep.Errorf(pcep.CodeInvalidColor, "0 is not a color")

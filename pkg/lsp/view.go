@@ -27,6 +27,7 @@ type view struct {
 type sighting struct {
 	lsp                *lsp
 	view               *view
+	next               *sighting // of the same LSP
 	seq                uint64
 	first              uint64 // when the LSP entered the view
 	delegated, removed bool
@@ -83,7 +84,7 @@ func (db *DB) leap(p *pce, offered pcep.DBVersion) {
 }
 
 func (v *view) sighting(l *lsp) *sighting {
-	for _, s := range l.sightings {
+	for s := l.sightings; s != nil; s = s.next {
 		if s.view == v {
 			return s
 		}
@@ -98,7 +99,7 @@ func (v *view) shows(l *lsp) bool {
 }
 
 func (v *view) enter(s *sighting) {
-	v.log, s.lsp.sightings = append(v.log, s), append(s.lsp.sightings, s)
+	v.log, s.next, s.lsp.sightings = append(v.log, s), s.lsp.sightings, s
 	if s.removed {
 		v.removals, v.removed = append(v.removals, s), v.removed+1
 	}
@@ -106,11 +107,15 @@ func (v *view) enter(s *sighting) {
 
 func (v *view) drop(s *sighting) {
 	s.stale, v.stale = true, v.stale+1
-	s.lsp.sightings = slices.DeleteFunc(s.lsp.sightings, func(other *sighting) bool { return other == s })
+	link := &s.lsp.sightings
+	for *link != s {
+		link = &(*link).next
+	}
+	*link, s.next = s.next, nil
 	if s.removed {
 		v.removed--
 	}
-	if v.stale > len(v.log)/2 {
+	if v.stale > len(v.log)/4 {
 		v.compact()
 	}
 }
@@ -144,9 +149,16 @@ func (db *DB) publish(l *lsp) {
 	db.settleBindings(l)
 	differs := false
 	if !l.Removed {
-		r := db.buildReport(l)
+		intent := l.intent()
+		r := db.buildReport(l, intent)
+		l.pathsOnly = intent.pathsOnly()
 		db.untie(l, tiesOf(r.extensions.Associations, r.object.Bindings))
 		l.report, l.decoded = r.pack(), nil
+		if len(db.fresh) < window && len(r.paths) == 1 {
+			db.fresh[l] = r
+		} else {
+			delete(db.fresh, l)
+		}
 		digest := digest(l.report, l.By)
 		differs, l.Digest = digest != l.Digest, digest
 	}
@@ -166,15 +178,15 @@ func (db *DB) publish(l *lsp) {
 		if visible || next.first <= p.Told {
 			p.enter(next)
 		}
-		db.dirty[l.ID] = struct{}{}
+		db.dirty.add(l.ID)
 	}
 	db.forgetIfUnseen(l)
 }
 
 func (db *DB) forgetIfUnseen(l *lsp) {
-	if l.Removed && len(l.sightings) == 0 && db.lsps[l.ID] == l {
-		delete(db.lsps, l.ID)
-		db.dirty[l.ID] = struct{}{}
+	if l.Removed && l.sightings == nil && db.lsps.get(l.ID) == l {
+		db.lsps.remove(l.ID)
+		db.dirty.add(l.ID)
 	}
 }
 
@@ -194,7 +206,7 @@ func (db *DB) trimHistory(p *pce) {
 		if p.removals = p.removals[1:]; !s.stale {
 			p.Floor, p.dirty = max(p.Floor, s.seq), true
 			p.drop(s)
-			db.dirty[s.lsp.ID] = struct{}{}
+			db.dirty.add(s.lsp.ID)
 			db.forgetIfUnseen(s.lsp)
 		}
 	}

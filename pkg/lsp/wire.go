@@ -2,6 +2,7 @@ package lsp
 
 import (
 	"encoding/binary"
+	"sync"
 
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -11,18 +12,30 @@ import (
 // compared, and is the one stored format that cannot change.
 type wire = string
 
-// pack fails only for what no message could hold.
-func pack(r pcep.Report) (wire, error) {
-	m := pcep.PCRpt{Reports: make([]pcep.Report, 1, max(1, len(r.Paths)))}
-	for i := 1; i < len(r.Paths); i++ {
-		m.Reports = append(m.Reports, pcep.Report{LSP: &pcep.LSP{}, Paths: r.Paths[i : i+1]})
+// packing is the room that pack needs.
+type packing struct {
+	message pcep.PCRpt
+	srp     pcep.SRP
+	object  pcep.LSP
+	buffer  []byte
+}
+
+var packings = sync.Pool{New: func() any { return new(packing) }}
+
+// pack fails only for what no message could hold. srp may be nil.
+func pack(srp *pcep.SRP, object *pcep.LSP, extensions pcep.Extensions, paths []pcep.Path) (_ wire, err error) {
+	p, _ := packings.Get().(*packing)
+	defer packings.Put(p)
+	first := pcep.Report{LSP: &p.object, Extensions: extensions, Paths: paths[:min(1, len(paths))]}
+	if p.object = *object; srp != nil {
+		p.srp, first.SRP = *srp, &p.srp
 	}
-	if r.Paths = r.Paths[:min(1, len(r.Paths))]; r.LSP == nil {
-		r.LSP = &pcep.LSP{}
+	p.message.Reports = append(p.message.Reports[:0], first)
+	for i := 1; i < len(paths); i++ {
+		p.message.Reports = append(p.message.Reports, pcep.Report{LSP: &pcep.LSP{}, Paths: paths[i : i+1]})
 	}
-	m.Reports[0] = r
-	b, err := pcep.RFC.Marshal(&m)
-	return wire(b), err
+	p.buffer, err = pcep.RFC.Append(p.buffer[:0], &p.message)
+	return wire(p.buffer), err
 }
 
 // unpack returns a report that always has an LSP object.
@@ -73,10 +86,14 @@ type body struct {
 	Bindings   []pcep.BindingTLV
 }
 
+func (b *body) pathsOnly() bool {
+	return b.Color == 0 && len(b.Bindings)+len(b.Extensions.Associations)+len(b.Extensions.Vendor) == 0
+}
+
 // seal sets Wire from the rest, and reports whether that is small enough to keep.
 func (i *intent) seal() bool {
 	var err error
-	i.Wire, err = pack(pcep.Report{LSP: &pcep.LSP{Color: i.Color, Bindings: i.Bindings}, Extensions: i.Extensions, Paths: i.Paths})
+	i.Wire, err = pack(nil, &pcep.LSP{Color: i.Color, Bindings: i.Bindings}, i.Extensions, i.Paths)
 	i.HasPath = hasPath(i.Paths)
 	return err == nil && len(i.Wire) <= maxIntentBytes && len(i.Paths) <= maxPaths
 }
@@ -95,5 +112,3 @@ func (l *lsp) intent() intent {
 	r := l.Decode()
 	return intent{l.Intent, body{r.Paths, r.Extensions, r.LSP.Color, r.LSP.Bindings}}
 }
-
-func (l *lsp) setIntent(i intent) { l.Intent, l.decoded = i.Intent, &i.body }
