@@ -7,7 +7,6 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -38,13 +37,7 @@ func (p *pce) burst(m pcep.Message, n int) time.Duration {
 	return time.Since(start)
 }
 
-func (p *pce) createMany(n int) time.Duration {
-	m := &pcep.PCInitiate{}
-	for i := range n {
-		m.Requests = append(m.Requests, p.creation(fmt.Sprint("lsp-", i), fmt.Sprintf("100.%d.%d.%d", 64+i>>16, i>>8&255, i&255), fmt.Sprint("16002,", 20000+i)))
-	}
-	return p.burst(m, n)
-}
+func (p *pce) createMany(n int) { (&generator{pce: p, first: "16002"}).create(n, unpaced) }
 
 func (p *pce) updateMany(n, lsps int) time.Duration {
 	m := &pcep.PCUpd{}
@@ -99,12 +92,15 @@ func TestSessionRate(t *testing.T) {
 	}
 }
 
-func (d *daemon) peakMegabytes() float64 {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", d.cmd.Process.Pid))
-	must(d.t, err)
-	kilobytes, _ := strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]))
-	return float64(kilobytes) / 1024
+// megabytes reads VmRSS or VmHWM.
+func megabytes(t testing.TB, pid int, field string) float64 {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	must(t, err)
+	kilobytes, _ := strconv.Atoi(string(regexp.MustCompile(field + `:\s*(\d+)`).FindSubmatch(status)[1]))
+	return float64(kilobytes) * 1024 / 1e6
 }
+
+func (d *daemon) peakMegabytes() float64 { return megabytes(d.t, d.cmd.Process.Pid, "VmHWM") }
 
 // A PCE that sends bad requests without end and never reads is stopped by TCP.
 func TestFloodIsHeldBack(t *testing.T) {
@@ -132,28 +128,5 @@ func TestFloodIsHeldBack(t *testing.T) {
 	good.update(1, "16003")
 	if peak := d.peakMegabytes(); peak > 400 {
 		t.Errorf("pccd grew to %.0f MB", peak)
-	}
-}
-
-// BenchmarkBurst reports how the cost of one request grows from 10,000 LSPs to
-// 100,000, on the dry-run driver with the real store. Linear is 1.
-func BenchmarkBurst(b *testing.B) {
-	for b.Loop() {
-		var cost [2][3]float64
-		for i, n := range []int{10_000, 100_000} {
-			p := newPCE(b, nil)
-			d := dryRun(b, fmt.Sprintf("limits: {initiated-lsps: %d}", n), p)
-			p.synchronize()
-			create, update := p.createMany(n), p.updateMany(n, n)
-			b.ReportMetric(d.peakMegabytes(), "peak-MB")
-			d.stop(syscall.SIGKILL)
-			start := time.Now()
-			d.start()
-			cost[i] = [3]float64{create.Seconds() / float64(n), update.Seconds() / float64(n), time.Since(start).Seconds() / float64(n)}
-		}
-		for step, name := range []string{"create", "update", "restart"} {
-			b.ReportMetric(cost[1][step]/cost[0][step], name+"-ratio")
-			b.ReportMetric(cost[1][step]*100_000, name+"-s/100k")
-		}
 	}
 }

@@ -2,6 +2,7 @@ package test
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"net"
 	"os"
@@ -147,7 +148,8 @@ func (d *daemon) configure(yaml string) {
 
 func (d *daemon) start() *daemon {
 	d.t.Helper()
-	d.cmd = exec.Command("pccd", "run", "-c", d.path("pccd.yaml"))
+	// A benchmark measures the binary that is shipped, not the test's with all that is linked into that.
+	d.cmd = exec.Command(cmp.Or(os.Getenv("PCCD_BINARY"), "pccd"), "run", "-c", d.path("pccd.yaml"))
 	d.cmd.Stderr = &d.log
 	in(d.t, d.ns, d.cmd.Start)
 	eventually(d.t, func() string {
