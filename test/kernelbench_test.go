@@ -21,6 +21,10 @@ func loadedLab(b *testing.B) (*lab, *daemon, *generator) {
 	d := newDaemon(b, l.r1, fmt.Sprintf("pces: [{address: 127.0.0.1, port: %d}]", p.port)).start()
 	g := &generator{pce: p, first: "17002"}
 	g.synchronize()
+	// An emulator translates code when it first runs, which is not pccd's time.
+	g.create(500, unpaced)
+	g.update(500, unpaced)
+	g.remove(unpaced)
 	return l, d, g
 }
 

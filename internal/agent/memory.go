@@ -9,10 +9,6 @@ import (
 )
 
 const (
-	// Go's default lets garbage double what is in use, and a router has little
-	// memory. These are percentages; few LSPs can afford more.
-	garbageWithFew, garbageWithMany = 40, 20
-	manyLSPs                        = 60_000
 	// Garbage goes back to the system once a burst that made this much has ended.
 	burstBytes = 8 << 20
 	restTime   = time.Second
@@ -41,12 +37,23 @@ func newMemory() memory {
 // working is called whenever there is work, with the number of LSPs.
 func (m *memory) working(lsps int) {
 	m.atRest.Reset(restTime)
-	percent := garbageWithFew
-	if lsps >= manyLSPs {
-		percent = garbageWithMany
-	}
+	percent := garbagePercent(lsps)
 	if percent != m.percent && os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(percent)
 	}
 	m.percent = percent
+}
+
+// garbagePercent is how much garbage may pile up on what is in use. Go's own
+// 100 is too much for a router once there are many LSPs.
+func garbagePercent(lsps int) int {
+	switch {
+	case lsps < 3_000:
+		return 200
+	case lsps < 6_000:
+		return 100
+	case lsps < 60_000:
+		return 40
+	}
+	return 20
 }

@@ -24,9 +24,9 @@ func labelMessage(r *LabelRoute, kind, flags uint16, protocol Protocol) message 
 	m.add(unix.RTA_DST, encodeLabels(r.Label))
 	var multipath []byte
 	for _, hop := range r.Hops {
-		b := nl.NewRtAttr(unix.RTA_VIA, append(nl.Uint16Attr(uint16(family(hop.Gateway))), hop.Gateway.AsSlice()...)).Serialize()
+		b := appendAttr(nil, unix.RTA_VIA, append(nl.Uint16Attr(uint16(family(hop.Gateway))), hop.Gateway.AsSlice()...))
 		if len(hop.Labels) > 0 {
-			b = append(b, nl.NewRtAttr(unix.RTA_NEWDST, encodeLabels(hop.Labels...)).Serialize()...)
+			b = appendAttr(b, unix.RTA_NEWDST, encodeLabels(hop.Labels...))
 		}
 		multipath = append(native.AppendUint16(multipath, uint16(unix.SizeofRtNexthop+len(b))), 0, 0)
 		multipath = append(native.AppendUint32(multipath, uint32(hop.Link)), b...)

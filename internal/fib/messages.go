@@ -38,7 +38,7 @@ func u16(b []byte) uint16 {
 
 func nexthopMessage(n *Nexthop, remove bool, protocol Protocol) message {
 	m := message{kind: unix.RTM_DELNEXTHOP, header: make([]byte, sizeofNhmsg)}
-	m.add(unix.NHA_ID, nl.Uint32Attr(uint32(n.ID)))
+	m.addU32(unix.NHA_ID, uint32(n.ID))
 	if remove {
 		return m
 	}
@@ -61,7 +61,7 @@ func nexthopMessage(n *Nexthop, remove bool, protocol Protocol) message {
 	if !n.Connected {
 		native.PutUint32(m.header[4:], unix.RTNH_F_ONLINK)
 	}
-	m.add(unix.NHA_OIF, nl.Uint32Attr(uint32(n.Link)))
+	m.addU32(unix.NHA_OIF, uint32(n.Link))
 	m.add(unix.NHA_GATEWAY, n.Gateway.AsSlice())
 	m.addEncap(n)
 	return m
@@ -115,10 +115,10 @@ func routeMessage(r Route, remove bool, protocol Protocol) message {
 	}
 	m.header = rtmsg(header)
 	m.add(unix.RTA_DST, r.Prefix.Addr().AsSlice())
-	m.add(unix.RTA_TABLE, nl.Uint32Attr(r.Table))
-	m.add(unix.RTA_PRIORITY, nl.Uint32Attr(r.Metric))
+	m.addU32(unix.RTA_TABLE, r.Table)
+	m.addU32(unix.RTA_PRIORITY, r.Metric)
 	if r.Nexthop != 0 {
-		m.add(rtaNexthopID, nl.Uint32Attr(uint32(r.Nexthop)))
+		m.addU32(rtaNexthopID, uint32(r.Nexthop))
 	}
 	return m
 }

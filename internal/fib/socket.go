@@ -22,13 +22,23 @@ var native = binary.NativeEndian
 type message struct {
 	kind, flags uint16
 	header      []byte
-	attrs       []*nl.RtAttr
+	attrs       []byte
 }
 
-func (m *message) add(kind uint16, data []byte) *nl.RtAttr {
-	attr := nl.NewRtAttr(int(kind), data)
-	m.attrs = append(m.attrs, attr)
-	return attr
+func appendAttr(b []byte, kind uint16, data []byte) []byte {
+	b = native.AppendUint16(native.AppendUint16(b, uint16(unix.SizeofRtAttr+len(data))), kind)
+	return append(append(b, data...), make([]byte, -len(data)&3)...)
+}
+
+func (m *message) add(kind uint16, data []byte) {
+	if m.attrs == nil {
+		m.attrs = make([]byte, 0, 64)
+	}
+	m.attrs = appendAttr(m.attrs, kind, data)
+}
+
+func (m *message) addU32(kind uint16, n uint32) {
+	m.add(kind, native.AppendUint32(make([]byte, 0, 4), n))
 }
 
 func (m *message) appendTo(b []byte, seq uint32, flags uint16) []byte {
@@ -37,10 +47,7 @@ func (m *message) appendTo(b []byte, seq uint32, flags uint16) []byte {
 	b = native.AppendUint16(b, m.kind)
 	b = native.AppendUint16(b, m.flags|flags|unix.NLM_F_REQUEST)
 	b = native.AppendUint32(native.AppendUint32(b, seq), 0)
-	b = append(b, m.header...)
-	for _, attr := range m.attrs {
-		b = append(b, attr.Serialize()...)
-	}
+	b = append(append(b, m.header...), m.attrs...)
 	native.PutUint32(b[start:], uint32(len(b)-start))
 	return b
 }
@@ -147,7 +154,7 @@ const batchSize = 128
 // batch sends the messages in one write and puts the kernel's verdicts in
 // errs. Only the last asks for an acknowledgement; failures come unasked.
 func (s *socket) batch(messages []message, errs []error) error {
-	var b []byte
+	b := make([]byte, 0, 96*len(messages))
 	first := s.seq + 1
 	for i := range messages {
 		s.seq++

@@ -32,19 +32,18 @@ func parseSRH(b []byte) (sids []netip.Addr) {
 
 // addEncap adds what n puts on a packet.
 func (m *message) addEncap(n *Nexthop) {
-	encap := func(kind uint16) *nl.RtAttr {
+	encap := func(kind uint16, nested []byte) {
 		m.add(unix.NHA_ENCAP_TYPE, nl.Uint16Attr(kind))
-		return m.add(unix.NHA_ENCAP|unix.NLA_F_NESTED, nil)
+		m.add(unix.NHA_ENCAP|unix.NLA_F_NESTED, nested)
 	}
-	switch {
+	switch b := make([]byte, 0, 64); {
 	case len(n.Labels) > 0:
-		encap(unix.LWTUNNEL_ENCAP_MPLS).AddRtAttr(nl.MPLS_IPTUNNEL_DST, encodeLabels(n.Labels...))
+		encap(unix.LWTUNNEL_ENCAP_MPLS, appendAttr(b, nl.MPLS_IPTUNNEL_DST, encodeLabels(n.Labels...)))
 	case n.Bound:
-		attr := encap(unix.LWTUNNEL_ENCAP_SEG6_LOCAL)
-		attr.AddRtAttr(nl.SEG6_LOCAL_ACTION, nl.Uint32Attr(nl.SEG6_LOCAL_ACTION_END_B6_ENCAPS))
-		attr.AddRtAttr(nl.SEG6_LOCAL_SRH, appendSRH(nil, n.SIDs))
+		b = appendAttr(b, nl.SEG6_LOCAL_ACTION, nl.Uint32Attr(nl.SEG6_LOCAL_ACTION_END_B6_ENCAPS))
+		encap(unix.LWTUNNEL_ENCAP_SEG6_LOCAL, appendAttr(b, nl.SEG6_LOCAL_SRH, appendSRH(nil, n.SIDs)))
 	case len(n.SIDs) > 0:
-		encap(unix.LWTUNNEL_ENCAP_SEG6).AddRtAttr(nl.SEG6_IPTUNNEL_SRH, appendSRH(nl.Uint32Attr(nl.SEG6_IPTUN_MODE_ENCAP), n.SIDs))
+		encap(unix.LWTUNNEL_ENCAP_SEG6, appendAttr(b, nl.SEG6_IPTUNNEL_SRH, appendSRH(nl.Uint32Attr(nl.SEG6_IPTUN_MODE_ENCAP), n.SIDs)))
 	}
 }
 
