@@ -1,6 +1,6 @@
 PREFIX ?= /usr/local
 
-.PHONY: build install uninstall dist demo test lint bench soak clean
+.PHONY: build install uninstall dist demo test test-install lint bench soak clean
 
 build:
 	@scripts/build
@@ -20,11 +20,14 @@ demo:
 test:
 	@scripts/test $(STAGES)
 
+test-install:
+	@scripts/test-install
+
 lint:
 	@scripts/lint
 
 bench:
-	@scripts/bench
+	@scripts/bench $(STAGES)
 
 soak:
 	@scripts/soak

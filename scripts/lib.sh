@@ -11,6 +11,22 @@ export GOFLAGS="${GOFLAGS:-} -buildvcs=false"
 say() { printf '%s\n' "$*" >&2; }
 have() { command -v "$1" >/dev/null; }
 
+# run_stages 'KNOWN...' [STAGE...] calls the functions named, or all those known.
+run_stages() {
+	local known=$1 stage
+	shift
+	# shellcheck disable=SC2086 # a list of words
+	(($#)) || set -- $known
+	for stage; do
+		[[ " $known " == *" $stage "* ]] || { say "No such stage: $stage. There are: $known" && exit 2; }
+	done
+	for stage; do
+		say "== $stage (${SECONDS}s in)"
+		"$stage"
+	done
+	say "== all passed in ${SECONDS}s"
+}
+
 as_root() {
 	if ((EUID == 0)); then
 		"$@"
