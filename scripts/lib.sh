@@ -90,3 +90,8 @@ build_manuals() {
 	rm -rf "$1"
 	(cd "$root" && CGO_ENABLED=0 GOARCH='' go run -trimpath ./contrib/packaging/manuals "$1" && gzip -9n "$1"/man/man8/*)
 }
+
+# fuzz_targets prints PACKAGE:NAME for each fuzz target in the tree.
+fuzz_targets() {
+	(cd "$root" && grep -rEo --include='*_test.go' '^func Fuzz\w*' cmd internal pkg test) | sed -E 's|/[^/]*:func |:|' | sort
+}

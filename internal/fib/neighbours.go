@@ -74,7 +74,9 @@ func gateways(ops []Op) (list []neighbour) {
 func (k *Kernel) neighbour(n neighbour) (entry *netlink.Neigh, err error) {
 	parseErr := error(unix.ENOMSG)
 	err = k.socket.query(n.message(unix.RTM_GETNEIGH, 0, 0), func(body []byte) {
-		entry, parseErr = netlink.NeighDeserialize(body)
+		if len(body) >= unix.SizeofNdMsg {
+			entry, parseErr = netlink.NeighDeserialize(body)
+		}
 	})
 	if err != nil {
 		return nil, err

@@ -87,7 +87,7 @@ func outcome(m syscall.NetlinkMessage) error {
 	}
 	err := &kernelError{errno: syscall.Errno(-int32(native.Uint32(m.Data)))}
 	if m.Header.Type == unix.NLMSG_ERROR && m.Header.Flags&unix.NLM_F_ACK_TLVS != 0 {
-		for kind, value := range attrs(m.Data[unix.SizeofNlMsgerr:]) {
+		for kind, value := range attrs(m.Data[min(len(m.Data), unix.SizeofNlMsgerr):]) {
 			if kind == unix.NLMSGERR_ATTR_MSG {
 				err.text = unix.ByteSliceToString(value)
 			}

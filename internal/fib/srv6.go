@@ -78,27 +78,30 @@ func (k *Kernel) Lookup(addr netip.Addr) (Match, error) {
 func (k *Kernel) lookup(addr netip.Addr, flags uint32) (m Match, err error) {
 	request := message{kind: unix.RTM_GETROUTE, header: rtmsg(unix.RtMsg{Family: unix.AF_INET6, Dst_len: 128, Flags: flags})}
 	request.add(unix.RTA_DST, addr.AsSlice())
-	err = k.socket.query(request, func(body []byte) {
-		r, protocol := parseRoute(body)
-		if !r.Prefix.IsValid() {
-			return
-		}
-		m = Match{Prefix: r.Prefix, Table: r.Table, Ours: protocol == k.protocol, Local: nl.DeserializeRtMsg(body).Type == unix.RTN_LOCAL}
-		if hops := parseHops(body[unix.SizeofRtMsg:]); hops[0].Link != 0 {
-			m.Hops = hops
-		}
-		var encap []byte
-		for kind, value := range attrs(body[unix.SizeofRtMsg:]) {
-			switch kind {
-			case unix.RTA_ENCAP:
-				encap = value
-			case unix.RTA_ENCAP_TYPE:
-				m.Behaviour = u16(value) == unix.LWTUNNEL_ENCAP_SEG6_LOCAL
-			}
-		}
-		for kind, value := range attrs(encap) {
-			m.Local = m.Local || m.Behaviour && kind == nl.SEG6_LOCAL_ACTION && u32(value) == nl.SEG6_LOCAL_ACTION_END
-		}
-	})
+	err = k.socket.query(request, func(body []byte) { m = parseMatch(body, k.protocol) })
 	return m, err
+}
+
+func parseMatch(body []byte, ours Protocol) (m Match) {
+	r, protocol := parseRoute(body)
+	if !r.Prefix.IsValid() {
+		return m
+	}
+	m = Match{Prefix: r.Prefix, Table: r.Table, Ours: protocol == ours, Local: nl.DeserializeRtMsg(body).Type == unix.RTN_LOCAL}
+	if hops := parseHops(body[unix.SizeofRtMsg:]); hops[0].Link != 0 {
+		m.Hops = hops
+	}
+	var encap []byte
+	for kind, value := range attrs(body[unix.SizeofRtMsg:]) {
+		switch kind {
+		case unix.RTA_ENCAP:
+			encap = value
+		case unix.RTA_ENCAP_TYPE:
+			m.Behaviour = u16(value) == unix.LWTUNNEL_ENCAP_SEG6_LOCAL
+		}
+	}
+	for kind, value := range attrs(encap) {
+		m.Local = m.Local || m.Behaviour && kind == nl.SEG6_LOCAL_ACTION && u32(value) == nl.SEG6_LOCAL_ACTION_END
+	}
+	return m
 }

@@ -64,13 +64,7 @@ func LoadConfig(file string) (cfg Config, err error) {
 			return cfg, fmt.Errorf("cannot read the configuration: %w", err)
 		}
 	}
-	doc := yamlconf.Decode(file, data, &cfg)
-	if k := time.Duration(cfg.Keepalive); k > 63*time.Second || k%time.Second != 0 {
-		doc.Failf("keepalive", "expected whole seconds from 0s to 63s, found %v", cfg.Keepalive)
-	}
-	if doc.Err() == nil {
-		cfg.validate(doc)
-	}
+	doc := cfg.decode(file, data)
 	if doc.Err() == nil {
 		cfg.readFiles(doc)
 	}
@@ -78,6 +72,17 @@ func LoadConfig(file string) (cfg Config, err error) {
 		cfg.Topology = filepath.Join(filepath.Dir(file), cfg.Topology)
 	}
 	return cfg, doc.Err()
+}
+
+func (cfg *Config) decode(file string, data []byte) *yamlconf.Document {
+	doc := yamlconf.Decode(file, data, cfg)
+	if k := time.Duration(cfg.Keepalive); k > 63*time.Second || k%time.Second != 0 {
+		doc.Failf("keepalive", "expected whole seconds from 0s to 63s, found %v", cfg.Keepalive)
+	}
+	if doc.Err() == nil {
+		cfg.validate(doc)
+	}
+	return doc
 }
 
 func (cfg *Config) readFiles(doc *yamlconf.Document) {

@@ -20,14 +20,7 @@ func TestRandomEvents(t *testing.T) {
 				r.act()
 				r.checkDatabase()
 			}
-			for _, s := range r.speakers {
-				if s != nil {
-					s.hangUp()
-				}
-			}
-			r.wait(time.Hour)
-			same(t, fmt.Sprint(r.size, len(r.pccs), len(r.byAddress), len(r.occupied), len(r.held), len(r.timers), r.Status().Settled), "0 0 0 0 0 0 true")
-			same(t, slices.ContainsFunc(r.outcomes, func(o *string) bool { return *o == "" }), false)
+			r.checkNothingStays()
 		})
 	}
 }
@@ -112,4 +105,15 @@ func (r *chaos) checkDatabase() {
 	}
 	same(r.t, r.size, size)
 	same(r.t, len(r.LSPs()), size-len(r.pccs))
+}
+
+func (r *chaos) checkNothingStays() {
+	for _, s := range r.speakers {
+		if s != nil {
+			s.hangUp()
+		}
+	}
+	r.wait(time.Hour)
+	same(r.t, fmt.Sprint(r.size, len(r.pccs), len(r.byAddress), len(r.occupied), len(r.held), len(r.timers), r.Status().Settled), "0 0 0 0 0 0 true")
+	same(r.t, slices.ContainsFunc(r.outcomes, func(o *string) bool { return *o == "" }), false)
 }

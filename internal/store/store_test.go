@@ -24,7 +24,7 @@ import (
 
 var same = cmp.Options{cmpopts.EquateEmpty(), cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{})}
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -53,7 +53,7 @@ func sample() lsp.State {
 }
 
 // session loads dir, commits the states, and returns what it loaded.
-func session(t *testing.T, dir string, commits ...lsp.State) (lsp.State, string, error) {
+func session(t testing.TB, dir string, commits ...lsp.State) (lsp.State, string, error) {
 	t.Helper()
 	s, err := Open(dir)
 	must(t, err)
@@ -65,7 +65,7 @@ func session(t *testing.T, dir string, commits ...lsp.State) (lsp.State, string,
 	return state, warning, err
 }
 
-func read(t *testing.T, file string) []byte {
+func read(t testing.TB, file string) []byte {
 	t.Helper()
 	b, err := os.ReadFile(file)
 	must(t, err)
