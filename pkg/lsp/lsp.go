@@ -186,7 +186,9 @@ func (db *DB) remove(l *lsp) {
 	for _, c := range l.pending {
 		c.answer.settle(superseded)
 	}
-	db.cancelRequest(l)
+	if db.cancelRequest(l); l.rare().member != nil {
+		db.CancelReoptimization(l.Name + " was removed")
+	}
 	db.holdings(l).remove(l.ID)
 	delete(db.byName, l.Name)
 	db.learned.remove(l.ID)

@@ -122,6 +122,7 @@ func (db *DB) takeSteps() {
 		switch m := run.members[s.Move]; {
 		case s.Order != first.Order || s.Setup != first.Setup:
 			return
+		case m.Removed: // by BGP, since the plan came
 		case s.Setup:
 			db.propose(m.lsp, change{intent: m.after, member: m})
 		case !m.moved: // otherwise the kernel let go of the old path on taking the new
@@ -160,9 +161,11 @@ func (db *DB) undoRun() {
 	run := db.run
 	run.undoing, run.current = true, 0
 	for _, m := range run.members {
-		if m.refusal = nil; m.moved {
+		switch m.refusal = nil; {
+		case m.Removed:
+		case m.moved:
 			db.propose(m.lsp, change{intent: m.before, member: m})
-		} else if m.tornDown {
+		case m.tornDown:
 			db.tearDown(m.lsp, false)
 		}
 	}
