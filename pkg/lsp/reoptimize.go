@@ -104,7 +104,7 @@ func (db *DB) Reoptimize(r Reoptimization) error {
 	if err != nil {
 		return err
 	}
-	lsps = slices.DeleteFunc(lsps, func(l *lsp) bool { return !slices.Contains(db.ranking(l), p) })
+	lsps = slices.DeleteFunc(lsps, func(l *lsp) bool { return !db.mayAsk(p, l) })
 	if len(lsps) > maxReoptimized {
 		return fmt.Errorf("one request can hold %d LSPs, not %d; name some", maxReoptimized, len(lsps))
 	}
@@ -182,11 +182,15 @@ func (db *DB) reoptimizable(names []string) ([]*lsp, error) {
 	return set.sorted(), nil
 }
 
-// optimizer chooses a PCE that may see every LSP named, or with no names, some.
+func (db *DB) mayAsk(p *pce, l *lsp) bool {
+	return slices.Contains(db.ranking(l), p) && (p.session == nil || p.computes(l))
+}
+
+// optimizer chooses a PCE that may be asked about every LSP named, or with no names, some.
 func (db *DB) optimizer(r Reoptimization, lsps []*lsp) (*pce, error) {
 	var reasons []string
 	for _, p := range db.pces {
-		barred := func(l *lsp) bool { return !slices.Contains(db.ranking(l), p) }
+		barred := func(l *lsp) bool { return !db.mayAsk(p, l) }
 		why := ""
 		switch s, i := p.session, slices.IndexFunc(lsps, barred); {
 		case r.PCE != "" && r.PCE != p.Name:
@@ -194,7 +198,7 @@ func (db *DB) optimizer(r Reoptimization, lsps []*lsp) (*pce, error) {
 		case !p.cfg.Policy.GCO || p.cfg.PathRequests == config.RequestNever:
 			why = "is not to be asked (policy.gco)"
 		case i >= 0 && (len(r.Names) > 0 || !slices.ContainsFunc(lsps, func(l *lsp) bool { return !barred(l) })):
-			why = "may not be told of " + lsps[i].Name
+			why = "may not be asked about " + lsps[i].Name
 		case s == nil:
 			why = "is down"
 		case !s.settled():
