@@ -1,7 +1,9 @@
 package lsp
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -15,6 +17,8 @@ const maxBindings = 4
 type bindings struct {
 	bound     map[pcep.Binding][]*lsp
 	reserved  map[*lsp][]pcep.Binding
+	given     map[pcep.Binding]bool // by the file, and so not to be allocated
+	released  []pcep.Binding        // while some LSP was without its own
 	free      func(pcep.Binding) bool
 	lastLabel pcep.Label
 	lastSID   netip.Addr
@@ -75,11 +79,46 @@ func (db *DB) settleBindings(l *lsp) {
 		if db.bound[b] = slices.DeleteFunc(db.bound[b], func(other *lsp) bool { return other == l }); len(db.bound[b]) == 0 {
 			delete(db.bound, b)
 		}
+		if len(db.unbound) > 0 {
+			db.released = append(db.released, b)
+		}
 		return true
 	})
 	if len(db.reserved[l]) == 0 {
 		delete(db.reserved, l)
 	}
+}
+
+// offerReleased has the LSPs that lack a binding SID try for those that have come free.
+func (db *DB) offerReleased() {
+	if db.released == nil {
+		return
+	}
+	spare := len(db.released)
+	for _, l := range slices.SortedFunc(maps.Keys(db.unbound), func(a, b *lsp) int { return cmp.Compare(a.ID, b.ID) }) {
+		if want := l.cfg.BindingSID; want.Auto && spare > 0 {
+			spare--
+		} else if !slices.Contains(db.released, want.Binding) {
+			continue
+		}
+		l.reprogram = true
+		db.toProgram.add(l)
+	}
+	db.released = nil
+}
+
+// rival returns an LSP that has b and is not to be in the policy of key with l.
+// It goes by what they are to be, as a reload may not have reached them yet.
+func (db *DB) rival(l *lsp, key policyKey, b pcep.Binding) *lsp {
+	for _, other := range db.bound[b] {
+		if other == l || other.Removed {
+			continue
+		}
+		if intent := other.effective(); key == (policyKey{}) || db.roleOf(other, intent, db.settingsOf(other, intent)).key != key {
+			return other
+		}
+	}
+	return nil
 }
 
 // checkBinding says why l, in the policy of key, cannot have b, or returns "".
@@ -88,10 +127,8 @@ func (db *DB) checkBinding(l *lsp, key policyKey, b pcep.Binding) string {
 	if slices.Contains(db.reserved[l], b) {
 		return ""
 	}
-	for _, other := range db.bound[b] {
-		if !other.Removed && (other.candidacy == nil || other.candidacy.key != key) {
-			return fmt.Sprintf("binding SID %v belongs to %s", b, other.Name)
-		}
+	if other := db.rival(l, key, b); other != nil {
+		return fmt.Sprintf("binding SID %v belongs to %s", b, other.Name)
 	}
 	switch d := &db.cfg.Dataplane; {
 	case l.cfg != nil && !l.isLearned() && l.cfg.BindingSID.Binding == b:
@@ -110,7 +147,7 @@ func (db *DB) checkBinding(l *lsp, key policyKey, b pcep.Binding) string {
 func (db *DB) allocate(key policyKey, srv6 bool) (pcep.Binding, bool) {
 	if p := db.policies[key]; p != nil {
 		for _, m := range p.members {
-			if i := slices.IndexFunc(db.reserved[m], func(b pcep.Binding) bool { return b.SID.IsValid() == srv6 }); i >= 0 {
+			if i := slices.IndexFunc(db.reserved[m], func(b pcep.Binding) bool { return b.SID.IsValid() == srv6 && db.rival(m, key, b) == nil }); i >= 0 {
 				return db.reserved[m][i], true
 			}
 		}
@@ -135,12 +172,20 @@ func (db *DB) allocate(key policyKey, srv6 bool) (pcep.Binding, bool) {
 		switch {
 		case b == first:
 			return pcep.Binding{}, false
-		case db.bound[b] == nil && (db.free == nil || db.free(b)):
+		case db.bound[b] == nil && !db.given[b] && (db.free == nil || db.free(b)):
 			return b, true
 		case first == pcep.Binding{}:
 			first = b
 		}
 	}
+}
+
+// unbind releases l's configured binding SID at once, so that another LSP can
+// take it over in the same change of the dataplane.
+func (db *DB) unbind(l *lsp) {
+	l.amend(func(x *Extras) { x.Binding = pcep.Binding{} })
+	db.settleBindings(l)
+	db.changed(l)
 }
 
 // bind gives l the binding SID that its configuration asks for, if it can be had.

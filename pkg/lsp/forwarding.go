@@ -88,6 +88,7 @@ func (db *DB) propose(l *lsp, c change) {
 // Forwarding is called again.
 func (db *DB) Forwarding() iter.Seq[Forwarding] {
 	db.meetDemand()
+	db.offerReleased()
 	db.runReviews()
 	return func(yield func(Forwarding) bool) {
 		for range len(db.toProgram.list) {
@@ -132,6 +133,10 @@ func (db *DB) nextChange(l *lsp) (f Forwarding, _ bool) {
 // takeRole brings l's policy and binding SID in line with its intent and the configuration.
 func (db *DB) takeRole(l *lsp, intent intent) {
 	r := db.roleOf(l, intent, db.settingsOf(l, intent))
+	// A binding SID that it shared stays with the policy that it leaves (RFC 9256 section 6.1).
+	if b := l.extras().Binding; b != (pcep.Binding{}) && (l.candidacy == nil || l.candidacy.key != r.key) && db.rival(l, r.key, b) != nil {
+		db.unbind(l)
+	}
 	db.enlist(l, r)
 	db.bind(l, r.key)
 }

@@ -57,8 +57,10 @@ func (db *DB) configure(cfg *config.Config) {
 	db.reviewDemand()
 
 	wanted := make(map[string]*config.LSP, len(cfg.LSPs))
+	db.given = map[pcep.Binding]bool{}
 	for i := range cfg.LSPs {
-		wanted[cfg.LSPs[i].Name] = &cfg.LSPs[i]
+		want := &cfg.LSPs[i]
+		wanted[want.Name], db.given[want.BindingSID.Binding] = want, true
 	}
 	resteer := old.Dataplane.HostRoute != cfg.Dataplane.HostRoute || old.SBFD.Interval != cfg.SBFD.Interval || old.SBFD.Multiplier != cfg.SBFD.Multiplier ||
 		old.RouterID != cfg.RouterID
@@ -170,6 +172,9 @@ func (db *DB) configureLSP(l *lsp, want *config.LSP, resteer, repath bool) {
 		if !reflect.DeepEqual(l.cfg, want) {
 			db.cancelRequest(l)
 			l.reprogram = true
+		}
+		if b := l.extras().Binding; b != (pcep.Binding{}) && !want.BindingSID.Auto && b != want.BindingSID.Binding {
+			db.unbind(l)
 		}
 		l.cfg, group, l.reprogram = want, want.Group, l.reprogram || repath || resteer || want.Protects != "" || db.unbound[l] != ""
 	}
