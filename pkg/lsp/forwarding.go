@@ -113,6 +113,9 @@ func (db *DB) nextChange(l *lsp) (f Forwarding, _ bool) {
 	case l.Removed:
 		f = Forwarding{ID: l.ID, Remove: true}
 	case l.reprogram:
+		if l.Prefer != 0 && db.revertive(l) {
+			db.prefer(l, 0)
+		}
 		// First, so that a refused change has this to fall back on.
 		intent := l.intent()
 		db.takeRole(l, intent)

@@ -164,6 +164,11 @@ func (p *policy) rank() {
 
 // selection returns what the dataplane should hold for p.
 func (db *DB) selection(p *policy) Forwarding {
+	for _, l := range p.members {
+		if l.StandIn {
+			db.reviewStandIn(l)
+		}
+	}
 	if p.queued = false; len(p.members) == 0 && p.colored == 0 {
 		delete(db.policies, p.policyKey)
 		delete(db.policyByID, p.id)

@@ -113,8 +113,17 @@ func (l *lsp) tunnel() pcep.PLSPID { return cmp.Or(l.extras().Tunnel, l.ID) }
 
 // switched keeps the traffic on a protection LSP that is not revertive.
 func (db *DB) switched(to, from *lsp) {
-	if to.working() == from && !(db.settingsOf(from, from.intent()).revertive && db.settingsOf(to, to.intent()).revertive) {
+	if to.working() == from && !(db.revertive(from) && db.revertive(to)) {
 		db.standIn(to, true)
+	}
+}
+
+func (db *DB) revertive(l *lsp) bool { return db.settingsOf(l, l.intent()).revertive }
+
+// reviewStandIn undoes switched, if that would not happen now.
+func (db *DB) reviewStandIn(l *lsp) {
+	if working := l.working(); !l.candidacy.protecting || working != nil && db.revertive(working) && db.revertive(l) {
+		db.standIn(l, false)
 	}
 }
 
@@ -130,7 +139,7 @@ func (db *DB) standIn(l *lsp, on bool) {
 // pathSwitched is switched for an LSP that has moved among its own paths.
 func (db *DB) pathSwitched(l *lsp) {
 	db.warnf(nil, l, "switched to %v", l.eroInUse())
-	if !db.settingsOf(l, l.intent()).revertive {
+	if !db.revertive(l) {
 		db.prefer(l, l.installed.Path)
 	}
 }
