@@ -297,6 +297,9 @@ func (db *DB) changeMade(l *lsp) {
 		l.reprogram = true
 		db.toProgram.add(l)
 	}
+	if created && l.outlastsRefusal() {
+		db.reselect(l.candidacy.policy)
+	}
 	l.tornDown = false
 	l.clearRare(func(r *rarities) { r.lastRefusal, r.revertAfter = "", 0 })
 	db.changed(l)

@@ -177,8 +177,11 @@ func (db *DB) selection(p *policy) Forwarding {
 	p.rank()
 	f := Forwarding{ID: p.id, Policy: &Selection{}}
 	for _, l := range p.members {
+		if f.Policy.Candidates = append(f.Policy.Candidates, l.ID); l.provisional && l.outlastsRefusal() {
+			continue
+		}
 		local, c := db.settingsOf(l, l.effective()), l.candidacy
-		f.Policy.Candidates, f.Prefixes = append(f.Policy.Candidates, l.ID), append(f.Prefixes, local.prefixes(l)...)
+		f.Prefixes = append(f.Prefixes, local.prefixes(l)...)
 		f.Preference, f.Standby, f.Policy.Drop = max(f.Preference, local.rank(l)), f.Standby || c.protecting || c.protected, f.Policy.Drop || c.drop
 		// Whether it is the only one shows in its report.
 		db.toPublish.add(l)
@@ -192,6 +195,12 @@ func (db *DB) selection(p *policy) Forwarding {
 		}
 	}
 	return f
+}
+
+// outlastsRefusal reports whether what l brings to its policy would touch
+// traffic even if l's path were refused, and so must wait for the trial.
+func (l *lsp) outlastsRefusal() bool {
+	return l.candidacy != nil && (l.candidacy.drop || len(l.candidacy.members) > 1)
 }
 
 // selected takes the dataplane's word on which member of p has the traffic.
