@@ -103,7 +103,7 @@ func (db *DB) unfit(p *pce, l *lsp) string {
 		return "has no update capability"
 	case l.isInitiated() && !s.Flags().Has(pcep.FlagInitiate):
 		return "has no initiate capability"
-	case l.cfg != nil && l.cfg.Setup == config.SetupSRv6 && !s.SRv6():
+	case l.needsSRv6() && !s.SRv6():
 		return "has no SRv6 capability"
 	case s.phase == SyncWaiting:
 		return "has not triggered the synchronization"
@@ -114,6 +114,13 @@ func (db *DB) unfit(p *pce, l *lsp) string {
 		return "returned it"
 	}
 	return ""
+}
+
+func (l *lsp) needsSRv6() bool {
+	if l.cfg != nil {
+		return l.cfg.Setup == config.SetupSRv6
+	}
+	return l.SetupType == pcep.SetupSRv6
 }
 
 // awaited reports whether start-up is still waiting for p.
@@ -278,7 +285,7 @@ func (db *DB) mayControl(p *pce, l *lsp) bool {
 	ranking, policy := db.ranking(l), db.cfg.Delegation.ControlRequests
 	rank := slices.Index(ranking, p)
 	switch {
-	case policy == config.ControlNever || rank < 0 || p.session.overloaded:
+	case policy == config.ControlNever || rank < 0 || p.session.overloaded || l.needsSRv6() && !p.session.SRv6():
 		return false
 	case l.isInitiated():
 		return l.Holder == "" && p.session.Flags().Has(pcep.FlagInitiate)
