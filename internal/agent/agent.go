@@ -108,7 +108,7 @@ func Run(ctx context.Context, opts Options) (err error) {
 		opts.Log.Error(warning)
 	}
 	a.greet(len(state.LSPs))
-	a.memory.working(len(state.LSPs))
+	a.memory.working()
 	if states.Protocol == 0 && cfg.Dataplane.Driver == config.DriverKernel {
 		states.Protocol = cfg.Dataplane.Protocol
 	}
@@ -264,8 +264,7 @@ func (a *Agent) endBatch() {
 	if a.kernelErr != nil && before == nil {
 		a.say(control.Error, "", fmt.Sprintf("kernel: %v; retrying", a.kernelErr))
 	}
-	configured, initiated := a.db.Census()
-	a.memory.working(configured.Total() + initiated.Total())
+	a.memory.working()
 	a.syncProbes()
 	a.recordBatch()
 	a.deliverPlan()

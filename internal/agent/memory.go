@@ -17,12 +17,13 @@ const (
 // memory paces the garbage collector, unless the environment does.
 type memory struct {
 	percent int
+	live    []metrics.Sample
 	atRest  *time.Timer
 }
 
 func newMemory() memory {
 	var released atomic.Uint64
-	m := memory{atRest: time.AfterFunc(restTime, func() {
+	m := memory{live: []metrics.Sample{{Name: "/gc/heap/live:bytes"}}, atRest: time.AfterFunc(restTime, func() {
 		sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
 		metrics.Read(sample)
 		if total := sample[0].Value.Uint64(); total-released.Load() > burstBytes {
@@ -30,14 +31,15 @@ func newMemory() memory {
 			debug.FreeOSMemory()
 		}
 	})}
-	m.working(0)
+	m.working()
 	return m
 }
 
-// working is called whenever there is work, with the number of LSPs.
-func (m *memory) working(lsps int) {
+// working is called whenever there is work.
+func (m *memory) working() {
 	m.atRest.Reset(restTime)
-	percent := garbagePercent(lsps)
+	metrics.Read(m.live)
+	percent := garbagePercent(m.live[0].Value.Uint64() >> 20)
 	if percent != m.percent && os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(percent)
 	}
@@ -45,14 +47,14 @@ func (m *memory) working(lsps int) {
 }
 
 // garbagePercent is how much garbage may pile up on what is in use. Go's own
-// 100 is too much for a router once there are many LSPs.
-func garbagePercent(lsps int) int {
+// 100 is too much for a router once there are many LSPs or BGP routes.
+func garbagePercent(megabytes uint64) int {
 	switch {
-	case lsps < 3_000:
+	case megabytes < 4:
 		return 200
-	case lsps < 6_000:
+	case megabytes < 8:
 		return 100
-	case lsps < 60_000:
+	case megabytes < 64:
 		return 40
 	}
 	return 20
