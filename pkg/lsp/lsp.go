@@ -145,7 +145,12 @@ func (db *DB) source(l *lsp) netip.Addr {
 // allocateID goes round the whole space before it uses a PLSP-ID again, and
 // skips those of removed LSPs that some PCE has yet to hear of.
 func (db *DB) allocateID() (pcep.PLSPID, bool) {
-	if db.lsps.count >= int(pcep.MaxPLSPID) {
+	if db.outOfIDs() {
+		for _, p := range db.pces {
+			db.trimHistory(p)
+		}
+	}
+	if db.outOfIDs() {
 		return 0, false
 	}
 	for {
@@ -154,6 +159,8 @@ func (db *DB) allocateID() (pcep.PLSPID, bool) {
 		}
 	}
 }
+
+func (db *DB) outOfIDs() bool { return db.lsps.count >= int(pcep.MaxPLSPID) }
 
 // insert enters an LSP that is new, restored or brought back.
 func (db *DB) insert(l *lsp) {

@@ -193,9 +193,9 @@ func (db *DB) forgetIfUnseen(l *lsp) {
 // maxUnsentRemovals bounds the history kept for a session that is behind.
 const maxUnsentRemovals = 250_000
 
-// trimHistory forgets the oldest removals beyond the limit.
+// trimHistory forgets the oldest removals beyond the limit, or whose PLSP-IDs are needed.
 func (db *DB) trimHistory(p *pce) {
-	for p.removed > db.cfg.Limits.RemovalHistory {
+	for p.removed > db.cfg.Limits.RemovalHistory || p.removed > 0 && db.outOfIDs() {
 		s := p.removals[0]
 		if !s.stale && p.streaming() && s.seq > p.session.cursor {
 			if p.removed <= db.cfg.Limits.RemovalHistory+maxUnsentRemovals {
