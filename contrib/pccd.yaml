@@ -95,7 +95,7 @@ pces:
     keepalive: 30s                  # 0s to 255s
     dead-timer: 120s                # default: four keepalives
     path-requests: undelegated      # or first: also before delegating an LSP with no path; or never
-    path-vector-type: 65521         # the TLV type of state-sync's PCEP-PATH-VECTOR, which has none assigned
+    path-vector-tlv: 65521          # the TLV type of state-sync's PCEP-PATH-VECTOR, which has none assigned
     capabilities:
       stateful: true
       update: true
@@ -173,9 +173,9 @@ disjoint-groups:                    # examples; LSPs whose paths a PCE is to kee
     srlg: true
     strict: false                   # true: no path is better than one that is not disjoint
 
-steering:                           # examples; for LSPs from a PCE or BGP that match all of name, endpoint and color
+steering:                           # examples; for LSPs from a PCE or BGP that match all of name, endpoints and color
   - name: gold-*
-    endpoint: 192.0.2.0/24
+    endpoints: [192.0.2.0/24]
     color: 10
     steer: [203.0.113.0/24]
     host-route: false

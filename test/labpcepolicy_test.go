@@ -21,7 +21,7 @@ func TestLabpcePolicyFlags(t *testing.T) {
 		"update a --path 1600 --path 1601 --weight 1":              "one --weight",
 		"update a --path 1600 --weight 0":                          "one --weight",
 		"update a --backup 1600":                                   "needs --path",
-		"update a --binding-sid auto --cisco":                      "--cisco needs",
+		"update a --binding-sid auto --cisco-encodings":            "--cisco-encodings needs",
 		"update a --binding-sid 3":                                 "expected a label",
 		"update a --binding-sid 25000":                             "32/2",
 		"update a --remove-binding-sid 24999":                      "32/4",

@@ -79,7 +79,7 @@ func TestKernelBindingSIDs(t *testing.T) {
   - {name: auto, endpoint: 192.0.2.4, path: [16002, 16004], binding-sid: auto}
   - {name: given, endpoint: 192.0.2.4, path: [16002, 16004], binding-sid: 24500}`,
 		steering: "[]",
-		creates:  []string{"auto --endpoint 192.0.2.4 --path 16002,16004 --binding-sid auto", "given --endpoint 192.0.2.4 --path 16002,16004 --binding-sid 24500 --cisco"},
+		creates:  []string{"auto --endpoint 192.0.2.4 --path 16002,16004 --binding-sid auto", "given --endpoint 192.0.2.4 --path 16002,16004 --binding-sid 24500 --cisco-encodings"},
 	}.run(t, func(h *headEnd) {
 		send := h.upstream()
 		leads := func(label, want string) {

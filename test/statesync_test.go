@@ -222,7 +222,7 @@ func TestPCEsThatDialEachOtherKeepOneSession(t *testing.T) {
 		}
 		awaitPeers(pces...)
 		eventually(t, func() string { return unless(open.Load() == 1, "%d connections are open", open.Load()) })
-		if a, b := pces[0].peers()[0], pces[1].peers()[0]; a.Dialled == b.Dialled || a.Sessions != 1 || b.Sessions != 1 {
+		if a, b := pces[0].peers()[0], pces[1].peers()[0]; a.Dialed == b.Dialed || a.Sessions != 1 || b.Sessions != 1 {
 			t.Fatalf("%+v\n%+v", a, b)
 		}
 	}

@@ -8,7 +8,7 @@ nodes:                              # without this list, the links name the node
     router-id: 192.0.2.1            # LSPs are matched to nodes by these and by link addresses
     ipv6-router-id: 2001:db8::1
     sid: 16001                      # its node SID, the same label on every router
-    resolves: all                   # default; or neighbours: the first SIDs that it can use as a head-end
+    resolves: all                   # default; or neighbors: the first SIDs that it can use as a head-end
   - {name: north, router-id: 192.0.2.2, sid: 16002}
   - {name: south, router-id: 192.0.2.3, sid: 16003}
   - {name: east, router-id: 192.0.2.4, sid: 16004}
@@ -32,8 +32,8 @@ links:                              # two-way; two nodes can have several
   - {a: south, b: east, capacity: 10G}
   - {a: spare, b: east, srlgs: [9]}
 
-# The rest is for labpce plan. A running labpce ignores demands and disjoint,
-# and refuses constraints.
+# The rest is for labpce plan. A running labpce ignores demands and
+# disjoint-groups, and refuses constraints.
 
 demands:
   - name: voice
@@ -55,7 +55,7 @@ demands:
     make-before-break: true         # default false
   - {name: bulk, from: west, to: east, bandwidth: 8G, path: [west, north, east]}
 
-disjoint:
+disjoint-groups:
   - demands: [voice, bulk]
     link: true                      # the default if neither node nor srlg is true
     node: true

@@ -12,6 +12,7 @@ import (
 	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/sirupsen/logrus"
 
+	"github.com/pccd/pccd/internal/bgp"
 	"github.com/pccd/pccd/internal/control"
 	"github.com/pccd/pccd/internal/events"
 	"github.com/pccd/pccd/internal/metrics"
@@ -54,7 +55,7 @@ type Agent struct {
 	pcc
 	service
 	liveness
-	speaker    speaker // nil without BGP
+	speaker    *bgp.Speaker // nil without BGP
 	converged  bool
 	memory     memory
 	links      map[string]*link

@@ -78,7 +78,7 @@ func convert[To, From ~uint32](list []From) (converted []To) {
 }
 
 func bindingOf(b pcep.Binding) dataplane.Binding {
-	return dataplane.Binding{Label: dataplane.Label(b.Label), SID: b.SID}
+	return dataplane.Binding{Label: b.Label, SID: b.SID}
 }
 
 func outcomeOf(r *dataplane.Result) lsp.Outcome {
@@ -91,7 +91,7 @@ func outcomeOf(r *dataplane.Result) lsp.Outcome {
 		o.Lists = append(o.Lists, lsp.ListOutcome{Up: list.Up, SIDs: convert[pcep.Label](list.SIDs)})
 	}
 	for _, b := range s.Unbound {
-		o.Unbound = append(o.Unbound, pcep.Binding{Label: pcep.Label(b.Label), SID: b.SID})
+		o.Unbound = append(o.Unbound, pcep.Binding{Label: b.Label, SID: b.SID})
 	}
 	return o
 }

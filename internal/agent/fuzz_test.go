@@ -9,7 +9,6 @@ import (
 	"github.com/pccd/pccd/internal/fib/fibtest"
 	"github.com/pccd/pccd/internal/store/storetest"
 	"github.com/pccd/pccd/pkg/config"
-	"github.com/pccd/pccd/pkg/dataplane"
 	"github.com/pccd/pccd/pkg/lsp"
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -31,7 +30,7 @@ lsps: [{endpoint: 192.0.2.4, path: [16002]}, {endpoint: 192.0.2.5, pces: [draft]
 	f.Fuzz(func(t *testing.T, draft bool, stream []byte) {
 		kernel, now := fibtest.New(), time.Unix(2e9, 0)
 		kernel.SetLabel(16002, 2, 3)
-		plane, err := dataplane.OpenFIB(cfg.Dataplane.Config(), kernel)
+		plane, err := fibtest.OpenDataplane(cfg.Dataplane.Config(), kernel)
 		if err != nil {
 			t.Fatal(err)
 		}

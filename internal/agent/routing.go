@@ -13,9 +13,6 @@ import (
 	"github.com/pccd/pccd/pkg/lsp"
 )
 
-// speaker is nil unless BGP is configured.
-type speaker = *bgp.Speaker
-
 func (a *Agent) startBGP() (err error) {
 	if a.cfg.BGP == nil {
 		return nil

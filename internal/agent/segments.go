@@ -30,7 +30,7 @@ func appendSegments(before []dataplane.Segment, ero pcep.ERO, push config.EROLab
 			const upstream = 0x80 // for the reverse direction (RFC 3473 section 5.1.1)
 			if s.Flags&upstream == 0 {
 				if s.Label != pcep.ImplicitNull && (!labelled || push == config.PushStack) {
-					path = append(path, dataplane.Segment{Kind: dataplane.ByLabel, Label: dataplane.Label(s.Label)})
+					path = append(path, dataplane.Segment{Kind: dataplane.ByLabel, Label: s.Label})
 				}
 				labelled = true
 			}
@@ -60,7 +60,7 @@ func srSegment(s pcep.SRSubobject) dataplane.Segment {
 	}
 	switch s.SID {
 	case pcep.SIDLabel:
-		segment.Kind, segment.Label = dataplane.ByLabel, dataplane.Label(s.Label)
+		segment.Kind, segment.Label = dataplane.ByLabel, s.Label
 	case pcep.SIDIndex:
 		segment.Kind, segment.Index = dataplane.ByIndex, s.Index
 	case pcep.SIDAbsent:

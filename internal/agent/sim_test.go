@@ -13,7 +13,6 @@ import (
 	"github.com/pccd/pccd/internal/fib"
 	"github.com/pccd/pccd/internal/fib/fibtest"
 	"github.com/pccd/pccd/internal/store/storetest"
-	"github.com/pccd/pccd/pkg/dataplane"
 	"github.com/pccd/pccd/pkg/lsp"
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -157,7 +156,7 @@ func (w *world) restart() {
 		p.disconnect()
 	}
 	w.now = w.now.Add(pick(w, time.Second, time.Second, 2*time.Minute))
-	plane, err := dataplane.OpenFIB(w.cfg.Dataplane.Config(), w.kernel)
+	plane, err := fibtest.OpenDataplane(w.cfg.Dataplane.Config(), w.kernel)
 	if err != nil {
 		w.t.Fatal(err)
 	}

@@ -44,7 +44,7 @@ func (a *Agent) reportAlive() {
 			up++
 		}
 	}
-	text := fmt.Sprintf("%d of %d PCEs up, %d of %d LSPs up", up, len(a.links), s.Configured.Up+s.Initiated.Up, s.Configured.Total()+s.Initiated.Total())
+	text := fmt.Sprintf("%d of %d PCEs up, %d of %d LSPs up", up, len(a.links), s.LSPs().Up, s.LSPs().Total())
 	if len(s.Problems) > 0 {
 		text += "; " + present.Printable(s.Problems[0])
 	}

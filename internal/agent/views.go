@@ -19,10 +19,11 @@ func (a *Agent) Status(ctx context.Context) (control.Status, error) {
 }
 
 func (a *Agent) status() control.Status {
-	configured, initiated := a.db.Census()
+	census := a.db.Census()
 	s := control.Status{
-		Version: a.opts.Version, RouterID: a.cfg.RouterID, Driver: a.cfg.Dataplane.Driver, Started: a.started,
-		Configured: control.Census(configured), Initiated: control.Census(initiated), Problems: []string{},
+		Version: a.opts.Version, RouterID: a.cfg.RouterID, Driver: a.cfg.Dataplane.Driver, Started: a.started, Problems: []string{},
+		Configured: control.Census(census.Configured), Initiated: control.Census(census.Initiated),
+		OnDemand: control.Census(census.OnDemand), BGP: control.Census(census.BGP),
 	}
 	if a.kernelErr != nil {
 		s.Problems = append(s.Problems, "kernel: "+a.kernelErr.Error())
@@ -169,7 +170,7 @@ func (a *Agent) pceView(s lsp.PCEStatus) control.PCE {
 	v := control.PCE{
 		Name: s.Name, Address: cfg.Address, Port: cfg.Port, Priority: cfg.Priority, Group: cfg.Group, Dialect: cfg.Dialect,
 		State: stateOf(s.Session != nil), Since: l.since, Sessions: l.sessions, DBVersion: s.Version, Delegated: s.Delegated,
-		Updates: control.Counters(s.Counters.Updates), Initiations: control.Counters(s.Counters.Initiations), Timers: timers(s.Timers),
+		Updates: counters(s.Counters.Updates), Initiations: counters(s.Counters.Initiations), Timers: timers(s.Timers),
 	}
 	switch n := s.Session; {
 	case n != nil:
@@ -181,11 +182,15 @@ func (a *Agent) pceView(s lsp.PCEStatus) control.PCE {
 			v.LastDown = l.down.Detail
 		}
 	case l.down == nil:
-		v.Cause, v.Reason = pcep.DownNoAnswer, "connecting to "+cfg.Target()+", which has not yet answered with an Open"
+		v.Cause, v.Reason = control.Connecting, "connecting to "+cfg.Target()+", which has not yet answered with an Open"
 	default:
 		v.Cause, v.Reason = l.down.Reason, l.down.Detail
 	}
 	return v
+}
+
+func counters(t lsp.Tally) control.Counters {
+	return control.Counters{Total: t.Total, Successful: t.Successful, Failed: t.Failed, Refused: t.Dropped - t.Compressed, Compressed: t.Compressed, Dropped: t.Dropped}
 }
 
 func capabilities(n pcep.Negotiated) []string {

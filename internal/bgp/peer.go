@@ -13,7 +13,6 @@ import (
 	api "github.com/osrg/gobgp/v3/api"
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 
-	"github.com/pccd/pccd/internal/bgp/rib"
 	"github.com/pccd/pccd/internal/control"
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/pcep"
@@ -233,13 +232,16 @@ func (p *peer) complete() bool {
 	return p.up && len(p.awaited) == 0
 }
 
-func (p *peer) view() rib.Peer {
-	v := rib.Peer{Address: p.cfg.Address, ASN: p.cfg.ASN}
+func (p *peer) view() control.BGPPeer {
+	v := control.BGPPeer{Address: p.cfg.Address, ASN: p.cfg.ASN, State: control.Down}
 	for _, family := range p.s.neighbor(&p.cfg).GetAfiSafis() {
 		v.Routes += family.GetState().GetAccepted()
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	v.Up, v.Since, v.Reason, v.Families = p.up, p.since, p.reason, append([]config.Family{}, p.families...)
+	if p.up {
+		v.State = control.Up
+	}
+	v.Since, v.Reason, v.Families = p.since, p.reason, append([]config.Family{}, p.families...)
 	return v
 }

@@ -194,7 +194,7 @@ func FuzzPeer(f *testing.F) {
 					return
 				}
 			}
-			if v := s.peers[0]; !v.view().Up {
+			if v := s.peers[0]; v.view().State != control.Up {
 				t.Fatalf("the session ended: %s", v.view().Reason)
 			}
 		}

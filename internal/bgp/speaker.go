@@ -203,8 +203,8 @@ func (s *Speaker) converge(timeUp bool) {
 }
 
 // Peers describes the sessions, in the order of the configuration.
-func (s *Speaker) Peers() []rib.Peer {
-	var views []rib.Peer
+func (s *Speaker) Peers() []control.BGPPeer {
+	var views []control.BGPPeer
 	for _, p := range s.currentPeers() {
 		views = append(views, p.view())
 	}

@@ -118,7 +118,7 @@ func TestColors(t *testing.T) {
 	if diff := cmp.Diff(want, l.lines()); diff != "" {
 		t.Fatal(diff, l.logged)
 	}
-	if v := l.Peers()[0]; !v.Up || v.Routes != 5 || len(v.Families) != 5 {
+	if v := l.Peers()[0]; v.State != control.Up || v.Routes != 5 || len(v.Families) != 5 {
 		t.Errorf("%+v", v)
 	}
 	p.Withdraw(v6)
@@ -139,7 +139,7 @@ func TestPeersComeAndGo(t *testing.T) {
 	since := l.Peers()[0].Since
 	must(t, l.Reconfigure(section(t, two, internal.Port, 90, external.Port)))
 	l.await("10.1.0.0/16 7 192.0.2.4", "10.2.0.0/16 8 192.0.2.5") // the shorter AS path
-	if v := l.Peers(); !v[0].Since.Equal(since) || !v[1].Up {
+	if v := l.Peers(); !v[0].Since.Equal(since) || v[1].State != control.Up {
 		t.Errorf("%+v", v)
 	}
 	must(t, l.Reconfigure(section(t, two, internal.Port, 30, external.Port)))

@@ -6,10 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"os"
 	"os/signal"
-	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -46,9 +44,6 @@ func Command() *cobra.Command {
 	return present.Root(root)
 }
 
-// pathSegment also escapes dots, so that a name such as ".." is not a path.
-func pathSegment(name string) string { return strings.ReplaceAll(url.PathEscape(name), ".", "%2E") }
-
 func post(ctx context.Context, socket, path string) (control.Done, error) {
 	return unixapi.Call[control.Done](ctx, socket, http.MethodPost, path, unixapi.None{})
 }
@@ -60,21 +55,24 @@ func action(use, short string, act func(context.Context, []string) (control.Done
 // named returns a command that acts on one LSP or PCE.
 func named(socket *string, kind, verb, short string) *cobra.Command {
 	return action(verb+" NAME", short, func(ctx context.Context, args []string) (control.Done, error) {
-		return post(ctx, *socket, "/v1/"+kind+"/"+pathSegment(args[0])+"/"+verb)
+		return post(ctx, *socket, "/v1/"+kind+"/"+unixapi.Segment(args[0])+"/"+verb)
 	})
 }
 
 func selectCommand(socket *string, verb, short string) *cobra.Command {
-	var which control.Selection
-	cmd := present.Show(verb+" NAME|--all", short, func(ctx context.Context, _ []string) (control.Delegations, error) {
-		return unixapi.Call[control.Delegations](ctx, *socket, http.MethodPost, "/v1/"+verb, which)
+	var all bool
+	cmd := present.Show(verb+" NAME|--all", short, func(ctx context.Context, args []string) (control.Delegations, error) {
+		route := "/v1/" + verb + "-all"
+		if !all {
+			route = "/v1/lsps/" + unixapi.Segment(args[0]) + "/" + verb
+		}
+		return unixapi.Call[control.Delegations](ctx, *socket, http.MethodPost, route, unixapi.None{})
 	}, func(t *present.Table, d control.Delegations) { t.Note(d.Message) })
-	cmd.Flags().BoolVar(&which.All, "all", false, "every configured LSP")
+	cmd.Flags().BoolVar(&all, "all", false, "every configured LSP")
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
-		if which.All {
+		if all {
 			return present.Args()(cmd, args)
 		}
-		which.Name = strings.Join(args, " ")
 		return present.Args("NAME, or --all")(cmd, args)
 	}
 	return cmd

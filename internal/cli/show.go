@@ -32,7 +32,7 @@ func showCommand(socket *string) *cobra.Command {
 func fetch[T any](socket *string, path string) func(context.Context, []string) (T, error) {
 	return func(ctx context.Context, args []string) (T, error) {
 		if len(args) > 0 {
-			return unixapi.Get[T](ctx, *socket, path+"/"+pathSegment(args[0]))
+			return unixapi.Get[T](ctx, *socket, path+"/"+unixapi.Segment(args[0]))
 		}
 		return unixapi.Get[T](ctx, *socket, path)
 	}
@@ -240,7 +240,7 @@ func censusText(c control.Census) string {
 func openText(o control.Open) string {
 	parts := append([]string{fmt.Sprintf("keepalive %ds, dead timer %ds", o.Keepalive, o.DeadTimer)}, o.Capabilities...)
 	if o.MSD != 0 {
-		parts = append(parts, fmt.Sprint("MSD ", o.MSD))
+		parts = append(parts, fmt.Sprint("max SID depth ", o.MSD))
 	}
 	if o.Cleanup != nil {
 		parts = append(parts, fmt.Sprintf("cleanup %ds", *o.Cleanup))
@@ -249,7 +249,7 @@ func openText(o control.Open) string {
 }
 
 func countersText(c control.Counters) string {
-	return fmt.Sprintf("%d in all: %d successful, %d dropped (%d of them compressed), %d failed", c.Total, c.Successful, c.Dropped, c.Compressed, c.Failed)
+	return fmt.Sprintf("%d in all: %d successful, %d failed, %d refused, %d compressed", c.Total, c.Successful, c.Failed, c.Refused, c.Compressed)
 }
 
 func explainStatus(t *present.Table, s control.Status) {
@@ -259,6 +259,10 @@ func explainStatus(t *present.Table, s control.Status) {
 	t.Field("Started", s.Started.Format(time.DateTime))
 	t.Field("Configured LSPs", censusText(s.Configured))
 	t.Field("Initiated LSPs", censusText(s.Initiated))
+	if s.OnDemand.Total()+s.BGP.Total() > 0 {
+		t.Field("On-demand LSPs", censusText(s.OnDemand))
+		t.Field("BGP LSPs", censusText(s.BGP))
+	}
 	if len(s.Problems) == 0 {
 		s.Problems = []string{"none"}
 	}

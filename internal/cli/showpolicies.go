@@ -57,8 +57,7 @@ func probeText(p control.Probe) string {
 func explainBGP(t *present.Table, b control.BGP) {
 	t.Row("PEER", "AS", "STATE", "ROUTES", "FAMILIES", "NOTE")
 	for _, p := range b.Peers {
-		state := map[bool]control.State{true: control.Up, false: control.Down}[p.Up]
-		t.Row(p.Address.String(), fmt.Sprint(p.ASN), string(state), fmt.Sprint(p.Routes), strings.Trim(fmt.Sprint(p.Families), "[]"), p.Reason)
+		t.Row(p.Address.String(), fmt.Sprint(p.ASN), string(p.State), fmt.Sprint(p.Routes), strings.Trim(fmt.Sprint(p.Families), "[]"), p.Reason)
 	}
 	if b.Nodes > 0 {
 		t.Note(fmt.Sprintf("BGP-LS has %d nodes and %d links.", b.Nodes, b.Links))

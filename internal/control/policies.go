@@ -2,8 +2,9 @@ package control
 
 import (
 	"net/netip"
+	"time"
 
-	"github.com/pccd/pccd/internal/bgp/rib"
+	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -46,8 +47,19 @@ type Probe struct {
 
 // BGP describes the BGP speaker.
 type BGP struct {
-	Converged bool       `json:"converged"`
-	Peers     []rib.Peer `json:"peers"`
-	Nodes     int        `json:"link-state-nodes"`
-	Links     int        `json:"link-state-links"`
+	Converged bool      `json:"converged"`
+	Peers     []BGPPeer `json:"peers"`
+	Nodes     int       `json:"link-state-nodes"`
+	Links     int       `json:"link-state-links"`
+}
+
+// BGPPeer describes a BGP session.
+type BGPPeer struct {
+	Address  netip.Addr      `json:"address"`
+	ASN      uint32          `json:"asn"`
+	State    State           `json:"state"`
+	Since    time.Time       `json:"since,omitzero"`
+	Reason   string          `json:"reason,omitempty"` // why it is down
+	Families []config.Family `json:"families"`         // negotiated
+	Routes   uint64          `json:"routes"`
 }

@@ -40,8 +40,8 @@ func Routes(d Daemon) *http.ServeMux {
 	plain(mux, "GET /v1/pces", d.PCEs)
 	named(mux, "GET /v1/pces/{name}", d.PCE)
 	named(mux, "POST /v1/pces/{name}/reset", d.Reset)
-	selecting(mux, "POST /v1/revoke", d.Revoke)
-	selecting(mux, "POST /v1/delegate", d.Delegate)
+	selecting(mux, "revoke", d.Revoke)
+	selecting(mux, "delegate", d.Delegate)
 	named(mux, "POST /v1/lsps/{name}/revert", d.Revert)
 	unixapi.Handle(mux, "POST /v1/reoptimize", func(r *http.Request, in Reoptimization) (Plan, error) { return classify(d.Reoptimize(r.Context(), in)) })
 	plain(mux, "POST /v1/reload", d.Reload)
@@ -66,13 +66,10 @@ func named[T any](mux *http.ServeMux, pattern string, f func(context.Context, st
 	})
 }
 
-func selecting(mux *http.ServeMux, pattern string, f func(context.Context, Selection) (Delegations, error)) {
-	unixapi.Handle(mux, pattern, func(r *http.Request, which Selection) (Delegations, error) {
-		if which.All == (which.Name != "") {
-			return Delegations{}, unixapi.BadRequest(`expected either {"name": NAME} or {"all": true}`)
-		}
-		return classify(f(r.Context(), which))
-	})
+// selecting serves a verb for one LSP and for all.
+func selecting(mux *http.ServeMux, verb string, f func(context.Context, Selection) (Delegations, error)) {
+	named(mux, "POST /v1/lsps/{name}/"+verb, func(ctx context.Context, name string) (Delegations, error) { return f(ctx, Selection{Name: name}) })
+	plain(mux, "POST /v1/"+verb+"-all", func(ctx context.Context) (Delegations, error) { return f(ctx, Selection{All: true}) })
 }
 
 func classify[T any](out T, err error) (T, error) {

@@ -129,6 +129,9 @@ type Timer struct {
 	PCE         string  `json:"pce,omitempty"`
 }
 
+// Connecting is the Cause of a PCE whose first attempt has not yet ended.
+const Connecting pcep.DownReason = "connecting"
+
 // PCE describes a PCE and its session.
 type PCE struct {
 	Name     string       `json:"name"`
@@ -192,9 +195,10 @@ type Open struct {
 type Counters struct {
 	Total      uint64 `json:"total"`
 	Successful uint64 `json:"successful"`
-	Dropped    uint64 `json:"dropped"`
 	Failed     uint64 `json:"failed"`
+	Refused    uint64 `json:"refused"`
 	Compressed uint64 `json:"compressed"`
+	Dropped    uint64 `json:"dropped"` // Refused and Compressed, as stateful-pce-00 section 9.4 counts them
 }
 
 // Status describes the daemon.
@@ -208,6 +212,16 @@ type Status struct {
 	Healthy    bool   `json:"healthy"`
 	Configured Census `json:"configured-lsps"`
 	Initiated  Census `json:"initiated-lsps"`
+	OnDemand   Census `json:"on-demand-lsps"`
+	BGP        Census `json:"bgp-lsps"`
+}
+
+// LSPs sums up all origins.
+func (s Status) LSPs() (all Census) {
+	for _, c := range [...]Census{s.Configured, s.Initiated, s.OnDemand, s.BGP} {
+		all = Census{all.Up + c.Up, all.Down + c.Down, all.Shutdown + c.Shutdown, all.Uncontrolled + c.Uncontrolled}
+	}
+	return all
 }
 
 // Census counts LSPs.
@@ -223,8 +237,8 @@ func (c Census) Total() int { return c.Up + c.Down + c.Shutdown }
 
 // Selection names one LSP, or all configured ones that can be delegated.
 type Selection struct {
-	Name string `json:"name,omitempty"`
-	All  bool   `json:"all,omitempty"`
+	Name string
+	All  bool
 }
 
 // Done says what a command did.

@@ -115,7 +115,7 @@ func (list *findings) daemon(ctx context.Context, cfg *config.Config) (running *
 	for _, problem := range d.status.Problems {
 		list.add("daemon", map[bool]Result{true: Warning, false: Failed}[d.status.Healthy], "%s", problem)
 	}
-	if down := d.status.Configured.Down + d.status.Initiated.Down; down > 0 {
+	if down := d.status.LSPs().Down; down > 0 {
 		list.add("lsps", Warning, "%d LSPs are down; 'pccd show lsps' says why", down)
 	}
 	return &d, true

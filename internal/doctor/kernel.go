@@ -65,7 +65,7 @@ func (list *findings) sysctls(cfg *config.Config, links []net.Interface) {
 	}
 	steersIPv6 := func(l config.LSP) bool { return l.Endpoint.Is6() || slices.ContainsFunc(l.Steer, isIPv6) }
 	if sysctl("ipv6/conf/all/forwarding") == "0" && (slices.ContainsFunc(cfg.LSPs, steersIPv6) ||
-		slices.ContainsFunc(cfg.Steering, func(r config.Rule) bool { return slices.ContainsFunc(r.Steer, isIPv6) })) {
+		slices.ContainsFunc(cfg.Steering, func(r config.SteeringRule) bool { return slices.ContainsFunc(r.Steer, isIPv6) })) {
 		list.add("sysctl", Warning, "IPv6 is steered but not forwarded; run: sysctl -w net.ipv6.conf.all.forwarding=1")
 	}
 	if len(links) > 0 && sysctl("mpls/platform_labels") != "" && !slices.ContainsFunc(links, takesLabels) {

@@ -26,6 +26,8 @@ const (
 func (list *findings) sessions(pces []control.PCE) {
 	for _, p := range pces {
 		switch check := "pce " + p.Name; {
+		case p.Cause == control.Connecting:
+			list.add(check, Warning, "%s; run this again in a moment", p.Reason)
 		case p.Session == nil:
 			list.add(check, Failed, "%s", p.Reason)
 		case p.Session.Overloaded:

@@ -9,6 +9,8 @@ package fib
 import (
 	"net/netip"
 	"slices"
+
+	"github.com/pccd/pccd/pkg/pcep"
 )
 
 // FIB is a forwarding table. Only Changed may be used concurrently.
@@ -34,7 +36,7 @@ type FIB interface {
 }
 
 // Label is an MPLS label.
-type Label uint32
+type Label = pcep.Label
 
 // LinkIndex is an interface index.
 type LinkIndex uint32

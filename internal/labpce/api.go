@@ -44,20 +44,21 @@ func (s *server) routes() *http.ServeMux {
 	unixapi.Handle(mux, "GET /v1/lsps", read(s, (*pce.Core).LSPs))
 	unixapi.Handle(mux, "GET /v1/peers", read(s, (*pce.Core).Peers))
 	unixapi.Handle(mux, "GET /v1/status", read(s, (*pce.Core).Status))
-	unixapi.Handle(mux, "GET /v1/lsp", func(r *http.Request, _ unixapi.None) (l LSP, err error) {
+	unixapi.Handle(mux, "GET /v1/lsps/{name}", func(r *http.Request, _ unixapi.None) (l LSP, err error) {
 		var address netip.Addr
 		query := r.URL.Query()
 		if err := address.UnmarshalText([]byte(query.Get("pcc"))); err != nil {
 			return l, unixapi.BadRequest("pcc: " + err.Error())
 		}
-		s.do(func(c *pce.Core) { l, err = c.LSP(query.Get("name"), address, query.Get("speaker-id")) })
+		s.do(func(c *pce.Core) { l, err = c.LSP(r.PathValue("name"), address, query.Get("speaker-id")) })
 		return l, err
 	})
 	unixapi.Handle(mux, "POST /v1/orders", func(r *http.Request, o Order) (Outcome, error) { return s.execute(r.Context(), o) })
 	unixapi.Handle(mux, "POST /v1/reload", func(*http.Request, unixapi.None) (Outcome, error) {
 		return Outcome{Message: "reloaded " + s.cfg.Topology}, s.reload()
 	})
-	unixapi.Handle(mux, "POST /v1/fail-over", func(_ *http.Request, name string) (_ Outcome, err error) {
+	unixapi.Handle(mux, "POST /v1/peers/{name}/failover", func(r *http.Request, _ unixapi.None) (_ Outcome, err error) {
+		name := r.PathValue("name")
 		s.do(func(c *pce.Core) { err = c.FailOver(name) })
 		return Outcome{Message: name + " is given up until it is back"}, err
 	})

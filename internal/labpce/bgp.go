@@ -12,6 +12,7 @@ import (
 	"github.com/pccd/pccd/internal/control"
 	"github.com/pccd/pccd/internal/pathcomp"
 	"github.com/pccd/pccd/internal/pce"
+	"github.com/pccd/pccd/internal/private"
 	"github.com/pccd/pccd/internal/yamlconf"
 	"github.com/pccd/pccd/pkg/config"
 )
@@ -28,7 +29,7 @@ func (cfg *Config) validateBGP(doc *yamlconf.Document) {
 		}
 		p.Families = only
 	}
-	cfg.BGP.CheckIn(doc)
+	private.CheckBGP.(func(*config.BGP, *yamlconf.Document))(cfg.BGP, doc)
 }
 
 func startBGP(cfg *config.BGP, log *logrus.Logger) (*bgp.Speaker, error) {

@@ -32,8 +32,8 @@ func Command() *cobra.Command {
 			return unixapi.Call[Outcome](ctx, *socket, http.MethodPost, "/v1/reload", unixapi.None{})
 		}, describeOutcome),
 		present.Group("peer", "Act on another PCE",
-			present.Show("fail-over NAME", "Stop waiting for a peer that is down", func(ctx context.Context, args []string) (Outcome, error) {
-				return unixapi.Call[Outcome](ctx, *socket, http.MethodPost, "/v1/fail-over", args[0])
+			present.Show("failover NAME", "Stop waiting for a peer that is down", func(ctx context.Context, args []string) (Outcome, error) {
+				return unixapi.Call[Outcome](ctx, *socket, http.MethodPost, "/v1/peers/"+unixapi.Segment(args[0])+"/failover", unixapi.None{})
 			}, describeOutcome),
 		),
 		present.Group("show", "Show what the PCCs and peers have reported",
@@ -120,8 +120,8 @@ func pccFlags(cmd *cobra.Command, o *Order) {
 func showLSP(socket *string) *cobra.Command {
 	var o Order
 	cmd := present.Show("lsp NAME", "Explain an LSP", func(ctx context.Context, args []string) (LSP, error) {
-		query := url.Values{"name": args, "speaker-id": {o.Speaker}, "pcc": {unlessZero(o.PCC)}}
-		return unixapi.Get[LSP](ctx, *socket, "/v1/lsp?"+query.Encode())
+		query := url.Values{"speaker-id": {o.Speaker}, "pcc": {unlessZero(o.PCC)}}
+		return unixapi.Get[LSP](ctx, *socket, "/v1/lsps/"+unixapi.Segment(args[0])+"?"+query.Encode())
 	}, describeLSP)
 	pccFlags(cmd, &o)
 	return cmd

@@ -57,10 +57,10 @@ func (s *server) dial(ctx context.Context, peer pce.Peer) (net.Conn, error) {
 
 // serve carries one session. Reading and writing each have a goroutine, so a
 // speaker that does not read holds up nothing but its own queue.
-func (s *server) serve(ctx context.Context, conn net.Conn, address netip.Addr, dialled bool) {
+func (s *server) serve(ctx context.Context, conn net.Conn, address netip.Addr, dialed bool) {
 	var state *pce.Session
 	wake := make(signaller, 1)
-	if s.do(func(c *pce.Core) { state = c.Admit(address, dialled, wake.signal) }); state == nil {
+	if s.do(func(c *pce.Core) { state = c.Admit(address, dialed, wake.signal) }); state == nil {
 		_ = conn.Close()
 		return
 	}

@@ -25,7 +25,7 @@ func pathFlags(cmd *cobra.Command, o *Order) {
 	flags.Func("backup", "the `segments` of a path for when those fail", repeated(&o.Backups, segments))
 	flags.Func("preference", "its `rank` in its SR Policy; the highest wins", optional(&o.Preference, yamlconf.Scalar[uint32]))
 	flags.Func("binding-sid", "a label, an IPv6 address or auto, to add as a binding `SID`", repeated(&o.Bind, binding))
-	flags.BoolVar(&o.Cisco, "cisco", false, "send the binding SID in Cisco's older TLV")
+	flags.BoolVar(&o.Cisco, "cisco-encodings", false, "send the binding SID in Cisco's older TLV")
 	flags.StringVar(&o.Protects, "protects", "", "the `name` of the LSP whose standby it is")
 	flags.Func("protection-group", "the `ID` of a group to join as its working LSP, or 0 to leave one", optional(&o.ProtectionGroup, yamlconf.Scalar[uint16]))
 	flags.BoolFunc("local-protection", "have the next candidate path installed as a standby; =false undoes it", optional(&o.LocalProtection, strconv.ParseBool))

@@ -41,7 +41,7 @@ func listTexts(l LSP) (texts []string) {
 		return []string{strings.Join(l.Path, ", ")}
 	}
 	for _, list := range l.Lists {
-		notes := slices.Concat(when(list.Weight != 0, fmt.Sprint("weight ", list.Weight)), when(list.Backup, "backup"), when(list.InUse, "in use"))
+		notes := slices.Concat(when(list.Weight != 0, fmt.Sprint("weight ", list.Weight)), when(list.Backup, "backup"), when(list.Active, "in use"))
 		texts = append(texts, fmt.Sprintf("%s (%s)", strings.Join(list.Path, ", "), cmp.Or(strings.Join(notes, ", "), "not in use")))
 	}
 	return texts
@@ -104,7 +104,7 @@ func describeLSP(t *present.Table, l LSP) {
 }
 
 func listPeers(t *present.Table, peers []pce.PeerStatus) {
-	t.Row("PEER", "ADDRESS", "PRIORITY", "STATE", "PCCS", "LSPS", "DELEGATED TO", "DELEGATED FROM", "PROBLEM")
+	t.Row("PEER", "ADDRESS", "PRIORITY", "STATE", "PCCS", "LSPS", "DELEGATED TO", "DELEGATED FROM", "NOTE")
 	for _, p := range peers {
 		t.Row(p.Name, p.Address.String(), fmt.Sprint(p.Priority), p.State, fmt.Sprint(p.PCCs), fmt.Sprint(p.LSPs),
 			fmt.Sprint(p.DelegatedTo), fmt.Sprint(p.DelegatedFrom), p.Problem)

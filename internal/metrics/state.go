@@ -47,7 +47,9 @@ func (s State) gauges() (g gauges) {
 	g.gauge("pccd_build_info", "Always 1.", 1, prometheus.Labels{"version": s.Status.Version, "driver": string(s.Status.Driver)})
 	g.gauge("pccd_healthy", "Whether pccd can program the kernel and store its state.", truth(s.Status.Healthy), nil)
 	g.gauge("pccd_problems", "The number of problems that 'pccd show status' lists.", float64(len(s.Status.Problems)), nil)
-	for origin, n := range map[control.Origin]control.Census{control.Configured: s.Status.Configured, control.Initiated: s.Status.Initiated} {
+	for origin, n := range map[control.Origin]control.Census{
+		control.Configured: s.Status.Configured, control.Initiated: s.Status.Initiated, control.OnDemand: s.Status.OnDemand, control.FromBGP: s.Status.BGP,
+	} {
 		for state, count := range map[string]int{"up": n.Up, "down": n.Down, "shutdown": n.Shutdown} {
 			g.gauge("pccd_lsps", "LSPs.", float64(count), prometheus.Labels{"origin": string(origin), "state": state})
 		}
@@ -69,7 +71,7 @@ func (g *gauges) pce(p control.PCE, ourExpiry time.Time) {
 	g.gauge("pccd_pce_db_version", "The LSP-DB version of the PCE's view, or 0.", float64(p.DBVersion), pce)
 	g.add(prometheus.CounterValue, "pccd_pce_sessions_total", "Sessions that came up.", float64(p.Sessions), pce)
 	for kind, c := range map[string]control.Counters{"update": p.Updates, "initiation": p.Initiations} {
-		for outcome, n := range map[string]uint64{"successful": c.Successful, "failed": c.Failed, "refused": c.Dropped - c.Compressed, "compressed": c.Compressed} {
+		for outcome, n := range map[string]uint64{"successful": c.Successful, "failed": c.Failed, "refused": c.Refused, "compressed": c.Compressed} {
 			g.add(prometheus.CounterValue, "pccd_pce_requests_total", "Requests from the PCE that have been decided.", float64(n),
 				prometheus.Labels{"pce": p.Name, "kind": kind, "outcome": outcome})
 		}

@@ -124,7 +124,7 @@ func TestRequestsOfOneMessage(t *testing.T) {
 func TestFirstSID(t *testing.T) {
 	topology, err := LoadTopology(write(t, `
 nodes:
-- {name: A, router-id: 192.0.2.1, sid: 16001, resolves: neighbours}
+- {name: A, router-id: 192.0.2.1, sid: 16001, resolves: neighbors}
 - {name: B, router-id: 192.0.2.2, sid: 16002}
 - {name: C, router-id: 192.0.2.3, sid: 16003}
 links:

@@ -85,7 +85,7 @@ func tabulate(t *present.Table, r *result) {
 
 func (r *result) summary() string {
 	return fmt.Sprintf("Placed %v of %v; cost %d, consumption %v, most loaded link %.4g%%",
-		bandwidth(r.Placed), bandwidth(r.Demanded), r.Cost, bandwidth(r.Consumption), 100*r.Peak)
+		bandwidth(r.Placed), bandwidth(r.Demanded), r.Cost, bandwidth(r.Consumption), r.Peak)
 }
 
 func (r *result) verdict() string {

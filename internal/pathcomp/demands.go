@@ -30,7 +30,7 @@ func (f *file) demands(t *Topology, doc *yamlconf.Document) (lsps []*lsp, groups
 		byName[d.Name], lsps = l, append(lsps, l)
 	}
 	for i, fg := range f.Groups {
-		key := fmt.Sprintf("disjoint[%d].", i)
+		key := fmt.Sprintf("disjoint-groups[%d].", i)
 		var flags pcep.Disjointness
 		for flag, set := range map[pcep.Disjointness]bool{
 			pcep.DisjointLink: fg.Link || !fg.Node && !fg.SRLG, pcep.DisjointNode: fg.Node, pcep.DisjointSRLG: fg.SRLG, pcep.DisjointStrict: fg.Strict,

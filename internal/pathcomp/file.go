@@ -17,7 +17,7 @@ type file struct {
 	Nodes       []fileNode      `json:"nodes"`
 	Links       []fileLink      `json:"links" required:"a list of links"`
 	Demands     []fileDemand    `json:"demands"`
-	Groups      []fileGroup     `json:"disjoint"`
+	Groups      []fileGroup     `json:"disjoint-groups"`
 	Constraints fileConstraints `json:"constraints"`
 }
 
@@ -28,7 +28,7 @@ type fileNode struct {
 	RouterID     netip.Addr `json:"router-id"`
 	IPv6RouterID netip.Addr `json:"ipv6-router-id"`
 	SID          te.Label   `json:"sid" min:"16" max:"1048575"`
-	Resolves     string     `json:"resolves" default:"all" oneof:"all neighbours"`
+	Resolves     string     `json:"resolves" default:"all" oneof:"all neighbors"`
 }
 
 type fileLink struct {

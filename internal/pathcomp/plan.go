@@ -23,7 +23,7 @@ type result struct {
 	Peak        float64      `json:"peak-utilization"`
 
 	Links    []linkResult  `json:"links"`
-	Disjoint []groupResult `json:"disjoint"`
+	Disjoint []groupResult `json:"disjoint-groups"`
 	Steps    []stepResult  `json:"steps"`
 
 	outcome outcome
@@ -71,7 +71,7 @@ func planFile(name string, limit time.Duration) (*result, error) {
 	o := t.outcome(te.Solve(p), owners, groups)
 	r := &result{
 		Paths: map[string][]string{}, Unplaced: []string{}, Reasons: map[string]string{}, SIDs: map[string][]te.Label{},
-		Objective: f.Objective, Method: method(o.Exact), Peak: t.graph.Peak(o.Load),
+		Objective: f.Objective, Method: method(o.Exact), Peak: 100 * t.graph.Peak(o.Load),
 		Links: []linkResult{}, Disjoint: []groupResult{}, Steps: []stepResult{}, outcome: o, lsps: lsps,
 	}
 	for i, l := range lsps {
@@ -86,7 +86,7 @@ func planFile(name string, limit time.Duration) (*result, error) {
 		}
 	}
 	for a, arc := range t.graph.Arcs {
-		link := linkResult{t.graph.Nodes[arc.From].Name, t.graph.Nodes[arc.To].Name, o.Load[a], nil, t.graph.Utilization(te.ArcID(a), o.Load[a])}
+		link := linkResult{t.graph.Nodes[arc.From].Name, t.graph.Nodes[arc.To].Name, o.Load[a], nil, 100 * t.graph.Utilization(te.ArcID(a), o.Load[a])}
 		if arc.Capacity != te.Unlimited {
 			link.Capacity = &arc.Capacity
 		}

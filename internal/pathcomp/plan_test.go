@@ -117,8 +117,8 @@ func TestMistakesInFiles(t *testing.T) {
 		demand + ", path: [A, A]}]":                                                      "there is no link from A to A",
 		demand + ", path: [B, A]}]":                                                      "expected the nodes from A to B",
 		demand + ", include: [Z]}]":                                                      `include[0]: there is no node "Z"`,
-		demand + "}]\ndisjoint: [{demands: [x, y]}]":                                     `3: disjoint[0].demands[1]: there is no demand "y"`,
-		demand + "}]\ndisjoint: [{demands: [x, x]}]":                                     "expected 2 to 32 different demands",
+		demand + "}]\ndisjoint-groups: [{demands: [x, y]}]":                              `3: disjoint-groups[0].demands[1]: there is no demand "y"`,
+		demand + "}]\ndisjoint-groups: [{demands: [x, x]}]":                              "expected 2 to 32 different demands",
 	} {
 		if out, err := plan(t, write(t, text)); err == nil || out != "" || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s\ngives %v, want %s", text, err, want)

@@ -83,7 +83,7 @@ func (f *file) topology(doc *yamlconf.Document) *Topology {
 			t.sids[n.SID] = id
 		}
 		addresses := slices.DeleteFunc([]netip.Addr{n.RouterID, n.IPv6RouterID}, func(a netip.Addr) bool { return !a.IsValid() })
-		t.names[n.Name], nodes = id, append(nodes, te.Node{Name: n.Name, Addresses: addresses, SID: n.SID, NeighboursOnly: n.Resolves == "neighbours"})
+		t.names[n.Name], nodes = id, append(nodes, te.Node{Name: n.Name, Addresses: addresses, SID: n.SID, NeighboursOnly: n.Resolves == "neighbors"})
 		claim(key+"router-id", n.RouterID, id)
 		claim(key+"ipv6-router-id", n.IPv6RouterID, id)
 	}

@@ -56,14 +56,14 @@ func (c *Core) Unreachable(address netip.Addr, why string) {
 // the higher address lets only one open; the other PCE leaves the choice to it,
 // so they cannot each refuse a different one.
 func (c *Core) admitPeer(s *Session, p *peer) *Session {
-	if s.dialled && !c.ShouldDial(p.Address) {
+	if s.dialed && !c.ShouldDial(p.Address) {
 		return nil
 	}
 	// Each side is a PCC too, and an Open has room for one version, so there is none.
 	s.Open.Flags = pcep.FlagUpdate | pcep.FlagInitiate | c.cfg.StateSync.CodePoints.interPCE()
 	s.peer, s.log = p, c.log.WithField("peer", p.Name)
 	s.second = p.session != nil || c.occupied[p.Address] != nil || slices.ContainsFunc(p.opening, func(other *Session) bool {
-		return !other.dialled || p.Address.Less(c.cfg.StateSync.Address)
+		return !other.dialed || p.Address.Less(c.cfg.StateSync.Address)
 	})
 	if !s.second {
 		p.opening = append(p.opening, s)
@@ -74,7 +74,7 @@ func (c *Core) admitPeer(s *Session, p *peer) *Session {
 func (c *Core) peerUp(s *Session) {
 	p := s.peer
 	p.opening = slices.DeleteFunc(p.opening, func(other *Session) bool { return other == s })
-	if !s.stateSync() && !s.dialled {
+	if !s.stateSync() && !s.dialed {
 		s.peer, s.log, c.occupied[s.address] = nil, c.log.WithField("pcc", s.address), s
 		p.why = "it connected without the P flag, and is served as a PCC"
 		c.pccUp(s)
@@ -82,7 +82,7 @@ func (c *Core) peerUp(s *Session) {
 	}
 	if other := p.session; other != nil {
 		// RFC 5440 appendix A: the session that the higher address began stays.
-		if s.dialled {
+		if s.dialed {
 			other = s
 		}
 		if other.close("the session that the peer began is kept"); other == s {

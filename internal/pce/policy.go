@@ -18,7 +18,7 @@ type Policy struct {
 	Preference      *uint32        `json:"preference,omitempty"`
 	Bind            []pcep.Binding `json:"binding-sids,omitempty"` // the zero Binding is for the PCC to choose
 	Unbind          []pcep.Binding `json:"remove-binding-sids,omitempty"`
-	Cisco           bool           `json:"cisco,omitempty"`
+	Cisco           bool           `json:"cisco-encodings,omitempty"`
 	Protects        string         `json:"protects,omitempty"`
 	ProtectionGroup *uint16        `json:"protection-group,omitempty"` // to join as the working LSP; 0 leaves
 	LocalProtection *bool          `json:"local-protection,omitempty"`
@@ -52,7 +52,7 @@ func (c *Core) checkPolicy(p *pcc, o Order) error {
 	case o.ProtectionGroup != nil && *o.ProtectionGroup == 0xffff:
 		return errors.New("a protection group is from 1 to 65534, or 0 for none")
 	case o.Cisco && (len(o.Bind) != 1 || o.Bind[0].Label == 0 || o.Unbind != nil):
-		return errors.New("--cisco needs one --binding-sid that is a label; that TLV cannot ask for any, or remove one")
+		return errors.New("--cisco-encodings needs one --binding-sid that is a label; that TLV cannot ask for any, or remove one")
 	case slices.Contains(o.Unbind, pcep.Binding{}):
 		return errors.New("--remove-binding-sid needs the value; see 'labpce show lsp'")
 	}

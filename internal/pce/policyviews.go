@@ -7,7 +7,7 @@ type SegmentList struct {
 	Path   []string `json:"path"`
 	Weight uint32   `json:"weight,omitempty"`
 	Backup bool     `json:"backup,omitempty"`
-	InUse  bool     `json:"in-use"`
+	Active bool     `json:"active"`
 }
 
 // Protection is an LSP's part in a Path Protection Association.
@@ -42,7 +42,7 @@ func (l *LSP) describePolicy(r pcep.Report) {
 	}
 	for i, path := range r.Paths {
 		l.LocalProtection = l.LocalProtection || path.LSPA != nil && path.LSPA.Flags&pcep.LSPALocalProtection != 0
-		list := SegmentList{Path: path.ERO.Strings(), Backup: i > 0, InUse: path.RRO != nil}
+		list := SegmentList{Path: path.ERO.Strings(), Backup: i > 0, Active: path.RRO != nil}
 		if path.Attrib != nil {
 			list.Weight, list.Backup = max(1, path.Attrib.Weight), path.Attrib.Backup
 		}

@@ -23,7 +23,7 @@ type Session struct {
 
 	core    *Core
 	address netip.Addr
-	dialled bool
+	dialed  bool
 	wake    func()
 	log     logrus.FieldLogger
 	second  bool // another from the same speaker came first
@@ -47,12 +47,12 @@ type Session struct {
 }
 
 // Admit starts a session on a new connection. wake is called when Take has
-// something new, and must not block. A connection that this PCE dialled gets no
+// something new, and must not block. A connection that this PCE dialed gets no
 // session if one with that peer has begun meanwhile.
-func (c *Core) Admit(address netip.Addr, dialled bool, wake func()) *Session {
+func (c *Core) Admit(address netip.Addr, dialed bool, wake func()) *Session {
 	c.sessions++
 	s := &Session{
-		Open: c.cfg.Open, core: c, address: address, dialled: dialled, wake: wake, log: c.log.WithField("pcc", address),
+		Open: c.cfg.Open, core: c, address: address, dialed: dialed, wake: wake, log: c.log.WithField("pcc", address),
 		requests: map[pcep.SRPID]*request{}, open: map[pcep.RequestID]*question{}, relayed: map[pcep.RequestID]relayedRequest{},
 	}
 	s.Open.SID = c.sessions
@@ -75,7 +75,7 @@ func (c *Core) Accept(s *Session, open *pcep.Open) *pcep.Error {
 		return pcep.Errorf(pcep.CodeSecondSession, "%v has a session already", s.address)
 	case len(open.SpeakerID) > maxIdentity:
 		return pcep.Errorf(codeInvalidSpeakerID, "the speaker ID has more than %d bytes", maxIdentity)
-	case s.peer == nil || !s.dialled && !c.speaksStateSync(open):
+	case s.peer == nil || !s.dialed && !c.speaksStateSync(open):
 		return c.acceptPCC(s, open)
 	case open.SpeakerID == c.cfg.Open.SpeakerID || slices.ContainsFunc(c.peers, func(p *peer) bool {
 		return p != s.peer && p.session != nil && open.SpeakerID != "" && p.session.Peer.SpeakerID == open.SpeakerID

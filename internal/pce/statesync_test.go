@@ -14,11 +14,11 @@ func TestCapabilityNeedsPAndU(t *testing.T) {
 	for _, flags := range []pcep.StatefulFlags{pcep.FlagUpdate, flagP} {
 		b := newBench(t, mesh, "")
 		same(t, b.pcc(1, state1(1, route(100))).Open.Flags.Has(flagP), false)
-		dialled := &speaker{Session: b.Admit(netip.MustParseAddr("10.0.0.3"), true, func() {}), b: b}
-		same(t, dialled.Open.Flags.Has(flagP|pcep.FlagUpdate), true)
-		same(t, dialled.establish(pcep.Open{Flags: flags}), nil)
-		dialled.report(state1(1, route(100), of("r2")))
-		dialled.expect()
+		dialed := &speaker{Session: b.Admit(netip.MustParseAddr("10.0.0.3"), true, func() {}), b: b}
+		same(t, dialed.Open.Flags.Has(flagP|pcep.FlagUpdate), true)
+		same(t, dialed.establish(pcep.Open{Flags: flags}), nil)
+		dialed.report(state1(1, route(100), of("r2")))
+		dialed.expect()
 		b.open("10.0.0.1", pcep.Open{Flags: flags}).expect()
 		b.holds("r1/1 [100] from PCC")
 		same(t, b.Peers()[1].State, "no-state-sync")

@@ -15,11 +15,11 @@ type PCC struct {
 	Address   netip.Addr     `json:"address"`
 	SpeakerID string         `json:"speaker-id"`
 	State     string         `json:"state"`
-	Sync      string         `json:"sync"`
+	Sync      string         `json:"sync-mode"`
 	Syncing   bool           `json:"syncing"`
 	DBVersion pcep.DBVersion `json:"db-version,omitempty"`
 	LSPs      int            `json:"lsps"`
-	MSD       uint8          `json:"msd,omitempty"`
+	MSD       uint8          `json:"max-sid-depth,omitempty"`
 	Via       []string       `json:"via,omitempty"` // the peers that have a session with it
 }
 
@@ -62,14 +62,14 @@ type PeerStatus struct {
 	SpeakerID string     `json:"speaker-id,omitempty"`
 	Priority  uint32     `json:"priority"`
 	State     string     `json:"state"`
-	Dialled   bool       `json:"dialled"` // this PCE began the session
+	Dialed    bool       `json:"dialed"` // this PCE began the session
 	Sessions  int        `json:"sessions"`
 	PCCs      int        `json:"pccs"`
 	LSPs      int        `json:"lsps"`
 	// The LSPs that this PCE has sub-delegated to it, and it to this PCE.
-	DelegatedTo   int    `json:"delegated-to"`
-	DelegatedFrom int    `json:"delegated-from"`
-	Problem       string `json:"problem,omitempty"`
+	DelegatedTo   int    `json:"lsps-delegated-to"`
+	DelegatedFrom int    `json:"lsps-delegated-from"`
+	Problem       string `json:"reason,omitempty"`
 }
 
 // Status sums up the PCE.
@@ -250,7 +250,7 @@ func (c *Core) Peers() []PeerStatus {
 	for _, p := range c.peers {
 		v := PeerStatus{Name: p.Name, Address: p.Address, Priority: p.Priority, State: p.state(), Sessions: p.epoch, Problem: p.why}
 		if s := p.session; s != nil {
-			v.SpeakerID, v.Dialled = Printable(s.Peer.SpeakerID), s.dialled
+			v.SpeakerID, v.Dialed = Printable(s.Peer.SpeakerID), s.dialed
 		}
 		for _, pcc := range c.pccs {
 			v.PCCs += count(pcc.via[p])

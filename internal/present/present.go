@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"syscall"
 	"text/tabwriter"
@@ -99,6 +100,9 @@ func Args(names ...string) cobra.PositionalArgs {
 		}
 		if len(args) > len(names) {
 			return usageError(cmd, fmt.Sprintf("unexpected argument %q", args[len(names)]))
+		}
+		if i := slices.Index(args, ""); i >= 0 {
+			return usageError(cmd, "missing "+names[i])
 		}
 		return nil
 	}

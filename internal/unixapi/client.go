@@ -10,6 +10,8 @@ import (
 	"io/fs"
 	"net"
 	"net/http"
+	"net/url"
+	"strings"
 	"syscall"
 	"time"
 
@@ -20,6 +22,9 @@ import (
 type NoDaemon string
 
 func (e NoDaemon) Error() string { return string(e) }
+
+// Segment escapes a name for a route. It also escapes dots, so that a name such as ".." is not a path.
+func Segment(name string) string { return strings.ReplaceAll(url.PathEscape(name), ".", "%2E") }
 
 // Call makes one request to the daemon on socket.
 func Call[Out, In any](ctx context.Context, socket, method, path string, in In) (out Out, err error) {

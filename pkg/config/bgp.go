@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pccd/pccd/internal/private"
 	"github.com/pccd/pccd/internal/yamlconf"
 )
 
@@ -47,14 +48,19 @@ const (
 	FamilyLinkState    Family = "link-state"
 )
 
-// CheckIn is for labpce, whose file has the same section; no other module can
-// call it. It fills in the defaults and reads the keys' files.
-func (b *BGP) CheckIn(doc *yamlconf.Document) {
-	b.validate(doc, netip.Addr{})
+func init() {
+	private.CheckBGP = func(b *BGP, doc *yamlconf.Document) {
+		if b.validate(doc, netip.Addr{}); doc.Err() == nil {
+			b.readKeys(func(key string, err error) { doc.Failf(key, "%v", err) })
+		}
+	}
+}
+
+func (b *BGP) readKeys(fail func(key string, err error)) {
 	for i := range b.Peers {
-		if p := &b.Peers[i]; p.TCPMD5KeyFile != "" && doc.Err() == nil {
+		if p := &b.Peers[i]; p.TCPMD5KeyFile != "" {
 			if err := p.TCPMD5Key.ReadFile(p.TCPMD5KeyFile); err != nil {
-				doc.Failf(fmt.Sprintf("bgp.peers[%d].tcp-md5-key-file", i), "%v", err)
+				fail(fmt.Sprintf("bgp.peers[%d].tcp-md5-key-file", i), err)
 			}
 		}
 	}

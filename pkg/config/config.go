@@ -37,7 +37,7 @@ type Config struct {
 	PCEs           []PCE           `json:"pces" required:"a list with at least one PCE's address"`
 	LSPs           []LSP           `json:"lsps,omitempty"`
 	DisjointGroups []DisjointGroup `json:"disjoint-groups,omitempty"`
-	Steering       []Rule          `json:"steering,omitempty"`
+	Steering       []SteeringRule  `json:"steering,omitempty"`
 	OnDemand       []Template      `json:"on-demand,omitempty"`
 	BGP            *BGP            `json:"bgp,omitempty"`
 }
@@ -64,7 +64,7 @@ type Dataplane struct {
 	MaxSIDDepth   uint8        `json:"max-sid-depth" default:"16" min:"1" max:"30"`
 	Protocol      uint8        `json:"protocol" default:"210" min:"199"`
 	Table         uint32       `json:"table" default:"254" min:"1"`
-	Metric        uint32       `json:"metric" default:"5" min:"1"`
+	Metric        uint32       `json:"metric" default:"5" min:"1" max:"4294967293"`
 	HostRoute     bool         `json:"host-route" default:"true"`
 	EROLabels     EROLabels    `json:"ero-labels" default:"stack" oneof:"stack first"`
 	FlushOnExit   bool         `json:"flush-on-exit"`
@@ -165,24 +165,24 @@ type Limits struct {
 
 // PCE is one controller.
 type PCE struct {
-	Name           string        `json:"name"`
-	Address        string        `json:"address" required:"the PCE's IP address or host name"`
-	Port           uint16        `json:"port" default:"4189" min:"1"`
-	SourceAddress  netip.Addr    `json:"source-address,omitzero"`
-	Interface      string        `json:"interface,omitempty"`
-	TLS            *TLS          `json:"tls,omitempty"`
-	TCPMD5Key      Secret        `json:"tcp-md5-key,omitzero" secret:""`
-	TCPMD5KeyFile  string        `json:"tcp-md5-key-file,omitempty"`
-	Priority       int           `json:"priority"`
-	Group          string        `json:"group" default:"default"`
-	Dialect        pcep.Dialect  `json:"dialect"`
-	Keepalive      Duration      `json:"keepalive" default:"30s"`
-	DeadTimer      Duration      `json:"dead-timer"`
-	PathRequests   RequestPolicy `json:"path-requests" default:"undelegated" oneof:"undelegated first never"`
-	PathVectorType uint16        `json:"path-vector-type" default:"65521" min:"1"`
-	Capabilities   Capabilities  `json:"capabilities"`
-	Policy         Policy        `json:"policy"`
-	Send           Send          `json:"send"`
+	Name          string        `json:"name"`
+	Address       string        `json:"address" required:"the PCE's IP address or host name"`
+	Port          uint16        `json:"port" default:"4189" min:"1"`
+	SourceAddress netip.Addr    `json:"source-address,omitzero"`
+	Interface     string        `json:"interface,omitempty"`
+	TLS           *TLS          `json:"tls,omitempty"`
+	TCPMD5Key     Secret        `json:"tcp-md5-key,omitzero" secret:""`
+	TCPMD5KeyFile string        `json:"tcp-md5-key-file,omitempty"`
+	Priority      int           `json:"priority"`
+	Group         string        `json:"group" default:"default"`
+	Dialect       pcep.Dialect  `json:"dialect"`
+	Keepalive     Duration      `json:"keepalive" default:"30s"`
+	DeadTimer     Duration      `json:"dead-timer"`
+	PathRequests  RequestPolicy `json:"path-requests" default:"undelegated" oneof:"undelegated first never"`
+	PathVectorTLV uint16        `json:"path-vector-tlv" default:"65521" min:"1"`
+	Capabilities  Capabilities  `json:"capabilities"`
+	Policy        PCEPolicy     `json:"policy"`
+	Send          Send          `json:"send"`
 }
 
 // RequestPolicy says when a PCE is sent PCReq messages.
@@ -209,8 +209,8 @@ type Capabilities struct {
 	TriggeredInitialSync bool `json:"triggered-initial-sync"`
 }
 
-// Policy limits what a PCE may do.
-type Policy struct {
+// PCEPolicy limits what a PCE may do.
+type PCEPolicy struct {
 	Endpoints   []netip.Prefix `json:"endpoints,omitempty"`
 	MaxSIDDepth uint8          `json:"max-sid-depth" min:"1" max:"30"`
 	AdminState  bool           `json:"admin-state"`
@@ -293,10 +293,10 @@ type Bounds struct {
 	Delay uint32 `json:"delay,omitempty" min:"1"` // microseconds
 }
 
-// Rule has settings for the LSPs from a PCE or from BGP that match all it names.
-type Rule struct {
+// SteeringRule has settings for the LSPs from a PCE or from BGP that match all it names.
+type SteeringRule struct {
 	Name              string         `json:"name,omitempty"`
-	Endpoint          netip.Prefix   `json:"endpoint,omitzero"`
+	Endpoints         []netip.Prefix `json:"endpoints,omitempty"`
 	Color             pcep.Color     `json:"color,omitempty" min:"1"`
 	Steer             []netip.Prefix `json:"steer,omitempty"`
 	HostRoute         *bool          `json:"host-route,omitempty"`

@@ -107,7 +107,7 @@ func TestMistakes(t *testing.T) {
 		smallest + "    port:\u00a04189":                                              "f:4: not valid YAML: could not find expected ':'; line 4 has a no-break space where a plain one belongs",
 		"```yaml\n" + smallest:                                                        "f:1: not valid YAML: found character that cannot start any token; remove the ``` lines",
 		smallest + "---\nlsps: []":                                                    "f:4: expected one YAML document, found a second",
-		smallest + "steering: [{steer: [10.0.0.0/8]}]":                                `f:4: steering[0]: expected name, endpoint or color to match on (name: "*" matches every LSP)`,
+		smallest + "steering: [{steer: [10.0.0.0/8]}]":                                `f:4: steering[0]: expected name, endpoints or color to match on (name: "*" matches every LSP)`,
 		smallest + "timers: &t {<<: *t}":                                              "f:4: aliases expand beyond the limit of 5000000 values",
 		lsp("disjoint-group: x"):                                                      "f:5: lsps[0].disjoint-group: expected a name from disjoint-groups, which is empty",
 		lsp("disjoint-group: pair") + "disjoint-groups: [{name: pairs, id: 1}]":       "f:5: lsps[0].disjoint-group: no disjoint group is named \"pair\"; did you mean \"pairs\"?\nf:6: disjoint-groups[0]: expected at least one of link, node and srlg to be true",

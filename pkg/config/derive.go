@@ -3,6 +3,7 @@ package config
 import (
 	"net/netip"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/pccd/pccd/pkg/dataplane"
@@ -90,14 +91,19 @@ func prefixSubobjects(prefixes []netip.Prefix, like pcep.PrefixSubobject) (list 
 }
 
 // Matches reports whether the rule applies to a PCE-initiated LSP.
-func (r Rule) Matches(name string, endpoint netip.Addr, color pcep.Color) bool {
+func (r SteeringRule) Matches(name string, endpoint netip.Addr, color pcep.Color) bool {
 	if r.Name != "" && r.Name != name {
 		// A slash is an ordinary character in a name, and * is to cross it.
 		if ok, _ := path.Match(strings.ReplaceAll(r.Name, "/", "\x00"), strings.ReplaceAll(name, "/", "\x00")); !ok {
 			return false
 		}
 	}
-	return (!r.Endpoint.IsValid() || r.Endpoint.Contains(endpoint)) && (r.Color == 0 || r.Color == color)
+	return allows(r.Endpoints, endpoint) && (r.Color == 0 || r.Color == color)
+}
+
+// allows reports whether a is in one of the prefixes, or there are none.
+func allows(prefixes []netip.Prefix, a netip.Addr) bool {
+	return len(prefixes) == 0 || slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Contains(a) })
 }
 
 // Config returns the settings in the dataplane package's terms.
@@ -115,7 +121,7 @@ func (d *Dataplane) Config() dataplane.Config {
 		if s.OutLabel != nil {
 			out = *s.OutLabel
 		}
-		if !s.Pop && out != dataplane.Label(pcep.ImplicitNull) {
+		if !s.Pop && out != pcep.ImplicitNull {
 			sid.Out = []dataplane.Label{out}
 		}
 		cfg.SIDs = append(cfg.SIDs, sid)

@@ -43,10 +43,8 @@ func (c *Config) readFiles(doc *yamlconf.Document) error {
 			note(key+".tls", p.TLS.ReadFiles())
 		}
 	}
-	for i := 0; c.BGP != nil && i < len(c.BGP.Peers); i++ {
-		if p := &c.BGP.Peers[i]; p.TCPMD5KeyFile != "" {
-			note(fmt.Sprintf("bgp.peers[%d].tcp-md5-key-file", i), p.TCPMD5Key.ReadFile(p.TCPMD5KeyFile))
-		}
+	if c.BGP != nil {
+		c.BGP.readKeys(note)
 	}
 	if err := doc.Err(); err == nil || !onlyDenied {
 		return err

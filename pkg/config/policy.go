@@ -5,12 +5,10 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/pccd/pccd/internal/yamlconf"
-	"github.com/pccd/pccd/pkg/dataplane"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -108,7 +106,7 @@ func (t *Template) LSP(name string, endpoint netip.Addr) *LSP {
 
 // Contains reports whether the range has l; an absent range has none.
 func (r LabelRange) Contains(l pcep.Label) bool {
-	return r.Last != 0 && r.First <= dataplane.Label(l) && dataplane.Label(l) <= r.Last
+	return r.Last != 0 && r.First <= l && l <= r.Last
 }
 
 func (s *SBFD) validate(doc *yamlconf.Document, routerID netip.Addr) {
@@ -239,7 +237,7 @@ func (c *Config) validateTemplates(doc *yamlconf.Document, scopes pceScopes) {
 func (c *Config) Template(color pcep.Color, endpoint netip.Addr) *Template {
 	for i := range c.OnDemand {
 		t := &c.OnDemand[i]
-		if t.Color == color && (len(t.Endpoints) == 0 || slices.ContainsFunc(t.Endpoints, func(p netip.Prefix) bool { return p.Contains(endpoint) })) {
+		if t.Color == color && allows(t.Endpoints, endpoint) {
 			return t
 		}
 	}

@@ -130,9 +130,9 @@ func (s Segment) validate(doc *yamlconf.Document, key string) {
 	}
 }
 
-func (r Rule) validate(doc *yamlconf.Document, key string) {
-	if r.Name == "" && !r.Endpoint.IsValid() && r.Color == 0 {
-		doc.Failf(key, `expected name, endpoint or color to match on (name: "*" matches every LSP)`)
+func (r SteeringRule) validate(doc *yamlconf.Document, key string) {
+	if r.Name == "" && len(r.Endpoints) == 0 && r.Color == 0 {
+		doc.Failf(key, `expected name, endpoints or color to match on (name: "*" matches every LSP)`)
 	}
 	if _, err := path.Match(r.Name, ""); err != nil {
 		doc.Failf(key+".name", "expected a name or a pattern such as gold-*, found %q", r.Name)

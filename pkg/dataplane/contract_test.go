@@ -129,7 +129,7 @@ func simulated(t testing.TB, cfg dataplane.Config) (plane, *fibtest.FIB) {
 	kernel.SetLabel(16003, 3)
 	kernel.SetRoute(netip.MustParsePrefix("fc00:2::/48"), 2)
 	kernel.SetRoute(netip.MustParsePrefix("fc00:3::/48"), 3)
-	d, err := dataplane.OpenFIB(cfg, kernel)
+	d, err := fibtest.OpenDataplane(cfg, kernel)
 	return opened(t, d, err), kernel
 }
 

@@ -8,6 +8,7 @@ import (
 	"reflect"
 
 	"github.com/pccd/pccd/internal/fib"
+	"github.com/pccd/pccd/internal/private"
 )
 
 // Dataplane holds the LSPs and policies of one router. It has one owner: only
@@ -69,7 +70,7 @@ func OpenKernel(cfg Config) (*Dataplane, error) {
 	if err != nil {
 		return nil, err
 	}
-	d, err := OpenFIB(cfg, kernel)
+	d, err := open(cfg, kernel)
 	if err != nil {
 		return nil, errors.Join(err, kernel.Close())
 	}
@@ -79,16 +80,16 @@ func OpenKernel(cfg Config) (*Dataplane, error) {
 // OpenDryRun opens the dry-run driver, with which every well-formed path
 // resolves and nothing is installed.
 func OpenDryRun(cfg Config) (*Dataplane, error) {
-	d, err := OpenFIB(cfg, fib.Discard{})
+	d, err := open(cfg, fib.Discard{})
 	if err == nil {
 		d.dryRun = true
 	}
 	return d, err
 }
 
-// OpenFIB opens a Dataplane on a table of this module's own making, such as
-// its simulated kernel.
-func OpenFIB(cfg Config, table fib.FIB) (*Dataplane, error) {
+func init() { private.OpenDataplane = open }
+
+func open(cfg Config, table fib.FIB) (*Dataplane, error) {
 	if err := cfg.check(); err != nil {
 		return nil, err
 	}

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/pccd/pccd/internal/fib"
+	"github.com/pccd/pccd/internal/fib/fibtest"
 	"github.com/pccd/pccd/pkg/dataplane"
 )
 
@@ -118,7 +119,7 @@ func TestWritesPerLSP(t *testing.T) {
 	kernel.SetLink(2, false)
 	expect("changes that concern none", 0, 0)
 
-	d, err := dataplane.OpenFIB(baseConfig, kernel)
+	d, err := fibtest.OpenDataplane(baseConfig, kernel)
 	p = opened(t, d, err)
 	expect("restart", 0, n-1, many(n-1, 16003)...)
 	if p.Unclaimed() != 1 || kernel.Forward(netip.MustParsePrefix("100.64.3.231/32")) == nil {

@@ -14,7 +14,7 @@ import (
 )
 
 func reopen(t *testing.T, kernel *fibtest.FIB) plane {
-	d, err := dataplane.OpenFIB(baseConfig, kernel)
+	d, err := fibtest.OpenDataplane(baseConfig, kernel)
 	kernel.Writes = 0
 	return opened(t, d, err)
 }

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/pccd/pccd/internal/fib"
+	"github.com/pccd/pccd/internal/fib/fibtest"
 	"github.com/pccd/pccd/pkg/dataplane"
 )
 
@@ -204,7 +205,7 @@ func (r *run) note(results []dataplane.Result) {
 }
 
 func (r *run) restart() {
-	d, err := dataplane.OpenFIB(baseConfig, r.kernel)
+	d, err := fibtest.OpenDataplane(baseConfig, r.kernel)
 	r.plane, r.kernel.Writes = opened(r.t, d, err), 0
 	r.apply()
 	var changes []dataplane.Change

@@ -12,16 +12,16 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/pccd/pccd/internal/fib"
+	"github.com/pccd/pccd/pkg/pcep"
 )
 
-// Label is an MPLS label: an unsigned integer of 20 bits.
-type Label = fib.Label
+// Label is an MPLS label.
+type Label = pcep.Label
 
 // Limits of labels and of the kernel.
 const (
-	MaxLabel Label = 1<<20 - 1
-	MaxDepth       = 30
+	MaxLabel = pcep.MaxLabel
+	MaxDepth = 30
 )
 
 // ID identifies an LSP or a Policy.

@@ -33,7 +33,7 @@ type DB struct {
 	byName    map[string]*lsp
 	unheld    lspSet
 	initiated int
-	census    [2]Census // configured, then initiated
+	census    Census
 	lastID    pcep.PLSPID
 	timers    timerHeap
 	run       *reoptimization

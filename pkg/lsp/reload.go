@@ -95,7 +95,7 @@ func (db *DB) configure(cfg *config.Config) {
 }
 
 // changedRules returns the rules, old and new, from the first that differs to the last.
-func changedRules(old, rules []config.Rule) []config.Rule {
+func changedRules(old, rules []config.SteeringRule) []config.SteeringRule {
 	for len(old) > 0 && len(rules) > 0 && reflect.DeepEqual(old[0], rules[0]) {
 		old, rules = old[1:], rules[1:]
 	}
@@ -105,12 +105,12 @@ func changedRules(old, rules []config.Rule) []config.Rule {
 	return slices.Concat(old, rules)
 }
 
-func (db *DB) anyMatches(rules []config.Rule, l *lsp) bool {
+func (db *DB) anyMatches(rules []config.SteeringRule, l *lsp) bool {
 	if len(rules) == 0 {
 		return false
 	}
 	color := db.srPolicy(l, l.intent()).Color
-	return slices.ContainsFunc(rules, func(r config.Rule) bool { return r.Matches(l.Name, l.Endpoint, color) })
+	return slices.ContainsFunc(rules, func(r config.SteeringRule) bool { return r.Matches(l.Name, l.Endpoint, color) })
 }
 
 func (db *DB) configurePCEs() {

@@ -226,7 +226,7 @@ func (db *DB) ReceiveAt(name string, m pcep.Message, read time.Time) {
 // looped reports whether r has passed this router before, and so is to be
 // ignored (state-sync-11 section 6).
 func (db *DB) looped(p *pce, r *pcep.LSPRequest) bool {
-	speakers, err := r.LSP.PathVector(p.cfg.PathVectorType)
+	speakers, err := r.LSP.PathVector(p.cfg.PathVectorTLV)
 	if r.Err = cmp.Or(r.Err, err); !slices.Contains(speakers, db.cfg.SpeakerID) {
 		return false
 	}

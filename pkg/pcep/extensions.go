@@ -70,7 +70,7 @@ func (d *decoder) checkAssociations(list []Association) {
 			if policies++; policies > 1 {
 				d.fail(CodeCannotJoin, "an LSP can be in one SR Policy only")
 			}
-			d.keep(a.CheckSRPolicy())
+			d.keep(a.checkSRPolicy())
 		case a.Type == AssociationProtection:
 			_, err := a.ProtectionGroup()
 			d.keep(err)

@@ -107,10 +107,10 @@ func (a Association) candidatePathID() CandidatePathID {
 	return CandidatePathID{ProtocolOrigin(t.Value[0]), be.Uint32(t.Value[4:]), addrFrom(originator), be.Uint32(t.Value[24:])}
 }
 
-// CheckSRPolicy returns the error that the sender of an SR Policy association
+// checkSRPolicy returns the error that the sender of an SR Policy association
 // is owed (RFC 9862 sections 4.4 and 4.5). The decoder has already called it
 // for those that a request joins.
-func (a Association) CheckSRPolicy() *Error {
+func (a Association) checkSRPolicy() *Error {
 	policy, hasPolicy := a.first(tlvExtendedID)
 	path, hasPath := a.first(tlvCandidatePathID)
 	switch {

@@ -1,7 +1,7 @@
 nodes:
-  - {name: PCC1, router-id: 192.0.2.1, sid: 16001, resolves: neighbours}
+  - {name: PCC1, router-id: 192.0.2.1, sid: 16001, resolves: neighbors}
   - {name: PCC2, router-id: 192.0.2.2, sid: 16002}
-  - {name: PCC3, router-id: 192.0.2.3, sid: 16003, resolves: neighbours}
+  - {name: PCC3, router-id: 192.0.2.3, sid: 16003, resolves: neighbors}
   - {name: PCC4, router-id: 192.0.2.4, sid: 16004}
   - {name: R1, sid: 16011}
   - {name: R2, sid: 16012}

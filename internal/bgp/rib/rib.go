@@ -4,9 +4,7 @@ package rib
 import (
 	"net/netip"
 	"slices"
-	"time"
 
-	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/dataplane"
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -103,15 +101,4 @@ func (ls *LinkState) Segments(self netip.Addr) (sids []dataplane.SID, srgb, srlb
 
 func (n Node) has(a netip.Addr) bool {
 	return slices.Contains(n.RouterIDs, a) || slices.ContainsFunc(n.SIDs, func(s PrefixSID) bool { return s.Address == a })
-}
-
-// Peer describes a BGP session.
-type Peer struct {
-	Address  netip.Addr      `json:"address"`
-	ASN      uint32          `json:"asn"`
-	Up       bool            `json:"up"`
-	Since    time.Time       `json:"since,omitzero"`
-	Reason   string          `json:"reason,omitempty"` // why it is down
-	Families []config.Family `json:"families"`         // negotiated
-	Routes   uint64          `json:"routes"`
 }
