@@ -1,7 +1,8 @@
 # yaml-language-server: $schema=pccd.schema.json
 #
 # Every key of pccd's configuration. Values are the defaults, except where a
-# comment says "example". Only router-id and one PCE's address are required.
+# comment says "example". Only router-id and one PCE's address are required,
+# and a router that only reflects S-BFD needs no PCE.
 
 router-id: 192.0.2.1                # example; the source of LSPs
 ipv6-router-id: 2001:db8::1         # example; the source of IPv6 LSPs (default: router-id, IPv4-mapped)
@@ -21,7 +22,7 @@ dataplane:
   max-sid-depth: 16                 # up to 30
   protocol: 210                     # 199 to 255; marks the routes and nexthops that are pccd's
   table: 254                        # the main table
-  metric: 5                         # of pccd's routes; lower wins
+  metric: 5                         # of pccd's routes; lower wins; up to 4294967293
   host-route: true                  # LSPs carry their endpoint's host route
   ero-labels: stack                 # or first: which label subobjects of a classic ERO are pushed
   flush-on-exit: false              # remove all forwarding on SIGTERM or SIGINT

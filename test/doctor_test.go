@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net"
+	"os"
 	"os/exec"
 	"strings"
 	"testing"
@@ -54,6 +55,30 @@ func TestDoctorProbesWithoutASession(t *testing.T) {
 	}
 	if log := peers[0].log.String() + peers[1].log.String(); strings.Contains(log, "session up") {
 		t.Error(log)
+	}
+}
+
+func TestDoctorWaitsForAnOpeningSession(t *testing.T) {
+	silent, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	defer func() { _ = silent.Close() }()
+	problems, failed := newDaemon(t, nil, securedFile(silent.Addr().String(), "")).start().examine()
+	if failed || !strings.Contains(fmt.Sprint(problems), "warning connecting to") {
+		t.Errorf("%+v", problems)
+	}
+}
+
+// The daemon is not started, so no port is opened.
+func TestDoctorNamesThePrivilegesNeeded(t *testing.T) {
+	const dryRun = "dataplane: {driver: dry-run}\n"
+	out, err := newDaemon(t, nil, dryRun+"sbfd: {reflector: {}}").run("doctor")
+	if err != nil || !strings.Contains(out, "S-BFD needs CAP_NET_RAW") || !strings.Contains(out, "sbfd.conf") {
+		t.Errorf("%v\n%s", err, out)
+	}
+	first, _ := os.ReadFile("/proc/sys/net/ipv4/ip_unprivileged_port_start")
+	out, _ = newDaemon(t, nil, dryRun+"pces: [{address: \"127.0.0.1:1\"}]\nbgp: {asn: 1, listen: \"127.0.0.1:1\", peers: [{address: 127.0.0.2}]}").run("doctor")
+	if strings.Contains(out, "bgp-listen.conf") == (string(first) == "0\n") || strings.Contains(out, "S-BFD") {
+		t.Error(out)
 	}
 }
 

@@ -36,7 +36,7 @@ func BenchmarkKernelOutage(b *testing.B) {
 	})
 	b.Run("mid-path", func(b *testing.B) {
 		l := newLab(b)
-		newDaemon(b, l.r4, "pces: [{address: 127.0.0.1}]\nsbfd: {reflector: {discriminators: [4]}}").start()
+		newDaemon(b, l.r4, "sbfd: {reflector: {discriminators: [4]}}").start()
 		h := newHeadEnd(b, l, "lsps:"+strings.ReplaceAll(protectedPair(true).lsps, "}", ", sbfd: true, sbfd-discriminator: 4}"), "", "")
 		measure(b, h, func() { l.r2.MPLS("route del 16004") }, func() { l.r2.MPLS("route add 16004 via inet 10.0.24.4") })
 	})

@@ -60,7 +60,7 @@ func TestKernelSBFD(t *testing.T) {
 			}
 		}
 		h.await("pccd show lsp srv6-standby", "State down...", "S-BFD down: no answer yet; check that 2001:db8::66 reflects ... answered)")
-		reflector := newDaemon(h.t, h.r4, fmt.Sprintf("pces: [{address: 127.0.0.1}]\nsbfd: {reflector: {discriminators: [%d]}}", r4)).start()
+		reflector := newDaemon(h.t, h.r4, fmt.Sprintf("sbfd: {reflector: {discriminators: [%d]}}", r4)).start()
 		h.awaitAnswers("")
 		reported("active", "up")
 		h.await("pccd show lsp popped4", "S-BFD up (push 16004 via 10.0.12.2 dev north; ... answered...)")

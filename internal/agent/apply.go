@@ -12,7 +12,7 @@ import (
 
 // stage takes the database's wishes to the dataplane, and reports whether there were any.
 func (c *pcc) stage(wanted iter.Seq[lsp.Forwarding]) (some bool) {
-	c.asked, c.classic = nil, nil
+	c.classic = nil
 	for f := range wanted {
 		some = true
 		change, refusal := c.changeOf(&f)
@@ -22,9 +22,6 @@ func (c *pcc) stage(wanted iter.Seq[lsp.Forwarding]) (some bool) {
 		}
 		if c.plane.Stage(change); f.Try && !isSR(f.Paths) {
 			c.classic = c.classic.with(change.ID)
-		}
-		if c.kernelChanged {
-			c.asked = c.asked.with(change.ID)
 		}
 	}
 	return some
@@ -46,7 +43,7 @@ func (c *pcc) apply() {
 	results, c.kernelErr = c.plane.Apply(nil)
 	for i := range results {
 		r := &results[i]
-		if c.kernelChanged && r.Status.Up && !c.asked[r.ID] && r.ID < dataplane.ID(lsp.FirstPolicyID) {
+		if r.Rerouted && r.ID < dataplane.ID(lsp.FirstPolicyID) {
 			c.rerouted = append(c.rerouted, *r)
 		}
 		// After a refusal, the status is that of the old path, which may be news too.
@@ -59,7 +56,7 @@ func (c *pcc) apply() {
 		}
 	}
 	c.tellOutcomes()
-	c.kernelChanged, c.asked, c.classic = false, nil, nil
+	c.kernelChanged, c.classic = false, nil
 }
 
 func (c *pcc) tellOutcomes() {

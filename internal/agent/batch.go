@@ -26,10 +26,9 @@ type pcc struct {
 
 	kernelChanged bool               // the dataplane has work even if the database gives it none
 	kernelErr     error              // from the last Apply
-	rerouted      []dataplane.Result // LSPs that are up and changed by themselves, for the owner to take
+	rerouted      []dataplane.Result // LSPs whose next hops changed by themselves, for the owner to take
 
 	// Between stage and apply.
-	asked    idSet // if kernelChanged
 	classic  idSet // on trial with no SR path
 	outcomes []lsp.Outcome
 	room     room
@@ -90,6 +89,7 @@ func (c *pcc) reload(cfg *config.Config) (reset []string, err error) {
 }
 
 func needsRestart(old, cfg *config.Config) error {
+	hasBGP := old.BGP != nil && cfg.BGP != nil
 	for _, setting := range []struct {
 		key     string
 		changed bool
@@ -98,6 +98,8 @@ func needsRestart(old, cfg *config.Config) error {
 		{"control-socket", old.ControlSocket != cfg.ControlSocket},
 		{"control-group", old.ControlGroup != cfg.ControlGroup},
 		{"whether there is a bgp section", (old.BGP == nil) != (cfg.BGP == nil)},
+		{"bgp.asn", hasBGP && old.BGP.ASN != cfg.BGP.ASN},
+		{"bgp.router-id", hasBGP && old.BGP.RouterID != cfg.BGP.RouterID},
 		{"dataplane.driver", old.Dataplane.Driver != cfg.Dataplane.Driver},
 		{"dataplane.protocol", old.Dataplane.Protocol != cfg.Dataplane.Protocol},
 		{"dataplane.table", old.Dataplane.Table != cfg.Dataplane.Table},

@@ -142,7 +142,8 @@ func (a *Agent) PCEs(ctx context.Context) ([]control.PCE, error) {
 	return query(ctx, a, func() ([]control.PCE, error) { return a.pceViews(), nil })
 }
 
-func (a *Agent) pceViews() (list []control.PCE) {
+func (a *Agent) pceViews() []control.PCE {
+	list := []control.PCE{}
 	for _, s := range a.db.PCEs() {
 		list = append(list, a.pceView(s))
 	}

@@ -77,6 +77,7 @@ func Examine(ctx context.Context, file string) []Finding {
 	if list.kernel(cfg, running); running != nil {
 		list.sessions(running.pces)
 	} else if known {
+		list.privileges(cfg)
 		list.directory("state-dir", cfg.StateDir)
 		list.directory("control-socket", filepath.Dir(cfg.ControlSocket))
 		list.probe(ctx, cfg, loadErr == nil)

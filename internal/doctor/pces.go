@@ -16,11 +16,8 @@ import (
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
-const (
-	expiryNotice = 30 * 24 * time.Hour
-	// openPatience is short, as some PCEs wait for our Open before they send theirs.
-	openPatience = 2 * time.Second
-)
+// openPatience is short, as some PCEs wait for our Open before they send theirs.
+const openPatience = 2 * time.Second
 
 // sessions takes the daemon's word: a PCE allows one session, and may drop the first for a second.
 func (list *findings) sessions(pces []control.PCE) {
@@ -85,32 +82,5 @@ func (list *findings) probeOne(ctx context.Context, p *config.PCE) {
 		list.expiry(check, "its certificate", secured.ConnectionState().PeerCertificates[0].NotAfter)
 	} else if p.TLS != nil {
 		list.add(check, Warning, "the PCE has no TLS, so the session would be in plain text; turn TLS on there")
-	}
-}
-
-func (list *findings) expiry(check, whose string, at time.Time) {
-	if left := time.Until(at); left < 0 {
-		list.add(check, Failed, "%s expired on %s; renew it", whose, at.Format(time.DateOnly))
-	} else if left < expiryNotice {
-		list.add(check, Warning, "%s expires on %s; renew it", whose, at.Format(time.DateOnly))
-	}
-}
-
-func (list *findings) keys(file string, cfg *config.Config) {
-	var secrets []string
-	for _, p := range cfg.PCEs {
-		if secrets = append(secrets, p.TCPMD5KeyFile); !p.TCPMD5Key.IsZero() {
-			secrets = append(secrets, file)
-		}
-		if p.TLS != nil {
-			secrets = append(secrets, p.TLS.KeyFile)
-			list.expiry("pce "+p.Name, "our certificate", p.TLS.Certificate().NotAfter)
-		}
-	}
-	slices.Sort(secrets)
-	for _, name := range slices.Compact(secrets) {
-		if info, err := os.Stat(name); err == nil && info.Mode().Perm()&0o004 != 0 {
-			list.add("secrets", Warning, "%s holds a key, and any user can read it; run: chmod o-rwx %[1]s", name)
-		}
 	}
 }

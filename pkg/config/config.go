@@ -34,7 +34,7 @@ type Config struct {
 	Delegation     Delegation      `json:"delegation"`
 	Limits         Limits          `json:"limits"`
 	SBFD           SBFD            `json:"sbfd"`
-	PCEs           []PCE           `json:"pces" required:"a list with at least one PCE's address"`
+	PCEs           []PCE           `json:"pces,omitempty"`
 	LSPs           []LSP           `json:"lsps,omitempty"`
 	DisjointGroups []DisjointGroup `json:"disjoint-groups,omitempty"`
 	Steering       []SteeringRule  `json:"steering,omitempty"`

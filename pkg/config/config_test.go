@@ -82,7 +82,10 @@ func TestReferenceShowsTheDefaults(t *testing.T) {
 func TestMistakes(t *testing.T) {
 	lsp := func(keys string) string { return smallest + "lsps:\n  - {endpoint: 192.0.2.4, " + keys + "}\n" }
 	for text, want := range map[string]string{
-		"": "f:1: router-id: missing; expected this router's address, such as 192.0.2.1\nf:1: pces: missing; expected a list with at least one PCE's address",
+		"":                     "f:1: router-id: missing; expected this router's address, such as 192.0.2.1",
+		"router-id: 192.0.2.1": "f:1: pces: expected a list with at least one PCE's address",
+		"router-id: 192.0.2.1\nsbfd: {reflector: {}}\nlsps: [{endpoint: 192.0.2.4}]":  "f:1: pces: expected a list with at least one PCE's address",
+		smallest + "dataplane: {metric: 4294967294}":                                  "f:4: dataplane.metric: expected a whole number from 1 to 4294967293, found \"4294967294\"",
 		"router_id: 192.0.2.1\npces: [{address: a}]":                                  `f:1: router_id: unknown key; did you mean "router-id"?`,
 		"router-id: 192.0.2.1\npces:\n":                                               "f:2: pces: expected a list with at least one PCE's address",
 		"router-id: 192.0.2.1\npces: [192.0.2.2]":                                     `f:2: pces[0]: expected keys such as "name: ...", found "192.0.2.2"`,

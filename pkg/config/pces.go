@@ -21,7 +21,8 @@ var hostName = regexp.MustCompile(`^([\w-]+\.)*[\w-]*[A-Za-z][\w-]*\.?$`)
 func (p *PCE) Target() string { return net.JoinHostPort(p.Address, strconv.Itoa(int(p.Port))) }
 
 func (c *Config) validatePCEs(doc *yamlconf.Document) {
-	if len(c.PCEs) == 0 {
+	onlyReflects := c.SBFD.Reflector != nil && len(c.LSPs) == 0 && len(c.OnDemand) == 0 && c.BGP == nil
+	if len(c.PCEs) == 0 && !onlyReflects {
 		doc.Failf("pces", "expected a list with at least one PCE's address")
 	}
 	worst, perAddress := 0, map[string]int{}

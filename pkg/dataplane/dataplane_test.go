@@ -89,6 +89,26 @@ func TestRejectionLeavesNoTrace(t *testing.T) {
 	}
 }
 
+func TestReroutedMeansOtherNexthops(t *testing.T) {
+	p, kernel := simulated(t, baseConfig)
+	expect := func(what string, rerouted bool, changes ...dataplane.Change) {
+		t.Helper()
+		if results := p.apply(changes...); len(results) != 1 || results[0].Rerouted != rerouted {
+			t.Errorf("%s: %+v", what, results)
+		}
+	}
+	expect("created", false, dataplane.Change{ID: 1, LSP: lsp(labels(16003))})
+	expect("changed", false, dataplane.Change{ID: 1, LSP: &dataplane.LSP{Paths: paths(labels(16002), labels(16003)), Standby: true}})
+	kernel.SetLabel(16003)
+	expect("the standby is lost", false)
+	kernel.SetLabel(16002, 3)
+	expect("the first segment moves", true)
+	kernel.SetLabel(16002)
+	expect("down", false)
+	kernel.SetLabel(16002, 2)
+	expect("up", false)
+}
+
 func TestFailedDeletionIsRetried(t *testing.T) {
 	p, kernel := simulated(t, baseConfig)
 	p.set(1, lsp(labels(16002), "198.51.100.0/24"))

@@ -114,6 +114,7 @@ func (d *Dataplane) takeResults() []Result {
 		}
 		digest := d.digest(&r.Status)
 		if v.asked || digest != e.digest {
+			r.Rerouted = !v.asked && digest&e.digest&digestUp != 0 && (digest^e.digest)&digestNexthops != 0
 			results = append(results, *r)
 		}
 		if e.visit, e.digest = 0, digest; !e.present() && e.policy() == nil {
@@ -133,27 +134,37 @@ func (d *Dataplane) takeResults() []Result {
 	return results
 }
 
+// The low bits of a digest speak for parts of the Status, and the rest for all of it.
+const digestUp, digestNexthops = 1, 1<<16 - 2
+
 // digest stands in for a copy of s, to tell whether it has changed.
 func (d *Dataplane) digest(s *Status) uint64 {
-	b := make([]byte, 0, 256)
+	b := appendNexthops(make([]byte, 0, 256), s.Nexthops)
+	parts := maphash.Bytes(d.seed, b) & digestNexthops
+	if s.Up {
+		parts |= digestUp
+	}
 	b = appendText(appendNumber(appendNumber(b, s.Active), s.Path), s.Reason)
 	if b = appendLabels(b, s.SIDs); s.Dropping {
 		b = append(b, 1)
 	}
-	for _, list := range [...][]Nexthop{s.Nexthops, s.Standby} {
-		b = appendNumber(b, len(list))
-		for i := range list {
-			n := &list[i]
-			b = appendAddrs(appendLabels(appendAddr(appendText(appendNumber(b, n.Weight), n.Interface), n.Gateway), n.Labels), n.SIDs)
-		}
-	}
+	b = appendNexthops(b, s.Standby)
 	for _, list := range s.Lists {
 		b = appendLabels(appendText(b, list.Reason), list.SIDs)
 	}
 	for _, u := range s.Unbound {
 		b = appendText(appendAddr(appendNumber(b, u.Label), u.SID), u.Reason)
 	}
-	return maphash.Bytes(d.seed, b)
+	return maphash.Bytes(d.seed, b)&^(digestUp|digestNexthops) | parts
+}
+
+func appendNexthops(b []byte, list []Nexthop) []byte {
+	b = appendNumber(b, len(list))
+	for i := range list {
+		n := &list[i]
+		b = appendAddrs(appendLabels(appendAddr(appendText(appendNumber(b, n.Weight), n.Interface), n.Gateway), n.Labels), n.SIDs)
+	}
+	return b
 }
 
 func appendText(b []byte, s string) []byte { return append(appendNumber(b, len(s)), s...) }

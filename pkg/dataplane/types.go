@@ -140,9 +140,10 @@ type Change struct {
 // Result is the outcome of a Change, or news of an LSP or a Policy that changed
 // by itself.
 type Result struct {
-	ID      ID
-	Status  Status
-	Refusal *Error // why a Change with Try was refused
+	ID       ID
+	Rerouted bool // it stayed up, and its Nexthops changed with no Change that named it
+	Status   Status
+	Refusal  *Error // why a Change with Try was refused
 }
 
 // Status is what an LSP or a Policy has in the kernel. Its slices must not be
