@@ -94,17 +94,20 @@ func (d *decoder) print(f capture.Found) error {
 		}
 	}
 	if d.asJSON {
-		return json.NewEncoder(d.out).Encode(struct {
-			Time    time.Time        `json:"time,omitzero"`
-			From    netip.AddrPort   `json:"from,omitzero"`
-			To      netip.AddrPort   `json:"to,omitzero"`
-			Note    string           `json:"note,omitempty"`
-			Decoded *dissect.Message `json:"decoded,omitempty"`
-		}{f.Time, f.Flow.From, f.Flow.To, f.Note, decoded})
+		return json.NewEncoder(d.out).Encode(decodedLine{f.Time, f.Flow.From, f.Flow.To, f.Note, decoded})
 	}
 	if f.Flow.From.IsValid() {
 		text = fmt.Sprintf("%s %v > %v: %s", f.Time.Format(present.TimeFormat), f.Flow.From, f.Flow.To, text)
 	}
 	_, err := fmt.Fprintln(d.out, text)
 	return err
+}
+
+// decodedLine is what decode prints with --json.
+type decodedLine struct {
+	Time    time.Time        `json:"time,omitzero"`
+	From    netip.AddrPort   `json:"from,omitzero"`
+	To      netip.AddrPort   `json:"to,omitzero"`
+	Note    string           `json:"note,omitempty"`
+	Decoded *dissect.Message `json:"decoded,omitempty"`
 }

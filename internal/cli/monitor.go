@@ -93,10 +93,7 @@ func (m *monitor) show(e control.Event) error {
 		text = string(e.Level) + ": " + text
 	}
 	if m.asJSON {
-		return json.NewEncoder(m.out).Encode(struct {
-			control.Event
-			Decoded *dissect.Message `json:"decoded,omitempty"`
-		}{e, decoded})
+		return json.NewEncoder(m.out).Encode(monitoredLine{e, decoded})
 	}
 	_, err := fmt.Fprintln(m.out, e.Time.Format(present.TimeFormat), text)
 	return err
@@ -112,4 +109,10 @@ func (m *monitor) record(e control.Event) error {
 		flow.From, flow.To = flow.To, flow.From
 	}
 	return m.pcap.Write(e.Time, flow, e.Message.Bytes)
+}
+
+// monitoredLine is what monitor prints with --json.
+type monitoredLine struct {
+	control.Event
+	Decoded *dissect.Message `json:"decoded,omitempty"`
 }

@@ -40,8 +40,8 @@ func Routes(d Daemon) *http.ServeMux {
 	plain(mux, "GET /v1/pces", d.PCEs)
 	named(mux, "GET /v1/pces/{name}", d.PCE)
 	named(mux, "POST /v1/pces/{name}/reset", d.Reset)
-	selecting(mux, "revoke", d.Revoke)
-	selecting(mux, "delegate", d.Delegate)
+	selecting(mux, "POST /v1/lsps/{name}/revoke", "POST /v1/revoke-all", d.Revoke)
+	selecting(mux, "POST /v1/lsps/{name}/delegate", "POST /v1/delegate-all", d.Delegate)
 	named(mux, "POST /v1/lsps/{name}/revert", d.Revert)
 	unixapi.Handle(mux, "POST /v1/reoptimize", func(r *http.Request, in Reoptimization) (Plan, error) { return classify(d.Reoptimize(r.Context(), in)) })
 	plain(mux, "POST /v1/reload", d.Reload)
@@ -67,9 +67,9 @@ func named[T any](mux *http.ServeMux, pattern string, f func(context.Context, st
 }
 
 // selecting serves a verb for one LSP and for all.
-func selecting(mux *http.ServeMux, verb string, f func(context.Context, Selection) (Delegations, error)) {
-	named(mux, "POST /v1/lsps/{name}/"+verb, func(ctx context.Context, name string) (Delegations, error) { return f(ctx, Selection{Name: name}) })
-	plain(mux, "POST /v1/"+verb+"-all", func(ctx context.Context) (Delegations, error) { return f(ctx, Selection{All: true}) })
+func selecting(mux *http.ServeMux, one, all string, f func(context.Context, Selection) (Delegations, error)) {
+	named(mux, one, func(ctx context.Context, name string) (Delegations, error) { return f(ctx, Selection{Name: name}) })
+	plain(mux, all, func(ctx context.Context) (Delegations, error) { return f(ctx, Selection{All: true}) })
 }
 
 func classify[T any](out T, err error) (T, error) {

@@ -34,13 +34,14 @@ func Version() string {
 	return cmp.Or(version, "devel")
 }
 
+type about struct {
+	Version string `json:"version"`
+}
+
 // Root adds what every root command has.
 func Root(root *cobra.Command) *cobra.Command {
 	root.SilenceErrors, root.SilenceUsage, root.Version = true, true, Version()
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
-	type about struct {
-		Version string `json:"version"`
-	}
 	root.AddCommand(Show("version", "Print the version", func(context.Context, []string) (about, error) { return about{Version()}, nil },
 		func(t *Table, a about) { t.Note(root.Name() + " " + a.Version) }))
 	return root
