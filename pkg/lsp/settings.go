@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/pccd/pccd/pkg/config"
+	"github.com/pccd/pccd/pkg/pcep"
 )
 
 // settings are what the operator says of an LSP: in its own entry, or if a PCE
@@ -55,11 +56,12 @@ func (s settings) prefixes(l *lsp) []netip.Prefix {
 	return slices.Compact(list)
 }
 
-// rank is above any color, which ranks BGP's routes. A configured LSP wins a tie.
+// rank is above any color, which ranks BGP's routes. A configured LSP wins a tie,
+// then the lowest PLSP-ID, for the ID of a policy changes with a restart.
 func (s settings) rank(l *lsp) uint64 {
 	rank := 1<<33 | uint64(s.preference)<<1
 	if l.cfg != nil {
 		rank++
 	}
-	return rank
+	return rank*uint64(FirstPolicyID) + uint64(pcep.MaxPLSPID-l.ID)
 }
