@@ -158,7 +158,8 @@ func TestKernelBGPRoutesSurviveARestart(t *testing.T) {
 	})...)
 	// The endpoint and IPv6 take an LSP that only BGP-LS resolves.
 	d := newDaemon(t, l.r1, noPCE+bgpSection(peer)+"on-demand: [{color: 20}]\n"+
-		"lsps: [{name: nai, endpoint: 192.0.2.4, color: 8, preference: 200, path: [node 192.0.2.3, adjacency 10.0.34.3 10.0.34.4]}]\n").start()
+		"lsps: [{name: nai, endpoint: 192.0.2.4, color: 8, preference: 200, path: [node 192.0.2.3, adjacency 10.0.34.3 10.0.34.4]},\n"+
+		"  {name: next, endpoint: 192.0.2.4, color: 8, path: [16002, 16004]}]\n").start()
 	check := func(trace func(to, want string)) {
 		t.Helper()
 		trace(behind4, "north 16004")
@@ -167,7 +168,7 @@ func TestKernelBGPRoutesSurviveARestart(t *testing.T) {
 	d.awaitConvergence()
 	check(l.awaitTrace)
 	kept := "bgp-7-192.0.2.4-192.0.2.200-1"
-	all := []string{kept, "bgp-9-192.0.2.2-192.0.2.200-2", "nai", "on-demand-20-192.0.2.2"}
+	all := []string{kept, "bgp-9-192.0.2.2-192.0.2.200-2", "nai", "next", "on-demand-20-192.0.2.2"}
 	d.awaitLSPs(all...)
 	state := func() string { return l.r1.IP("route show") + l.r1.IPv6("route show") + l.r1.MPLS("route show") }
 	before := state()
@@ -189,7 +190,7 @@ func TestKernelBGPRoutesSurviveARestart(t *testing.T) {
 	must(t, os.WriteFile(d.path("pccd.yaml"), yaml, 0o600))
 	must(t, d.cmd.Process.Signal(syscall.SIGHUP))
 	d.awaitConvergence()
-	d.awaitLSPs(kept, "nai")
+	d.awaitLSPs(kept, "nai", "next")
 	for _, gone := range []string{stalePrefix, "30000 "} {
 		if !strings.Contains(before, gone) {
 			t.Errorf("%s was never among\n%s", gone, before)

@@ -119,7 +119,7 @@ func Run(ctx context.Context, opts Options) (err error) {
 	if err := a.startBGP(); err != nil {
 		return errors.Join(err, listener.Close())
 	}
-	a.store = states
+	a.store, a.sidStore = states, states
 	a.start(time.Now(), state)
 	a.endBatch()
 	a.retireProtocol(states)

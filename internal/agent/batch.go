@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/pccd/pccd/internal/bgp/rib"
+	"github.com/pccd/pccd/internal/store"
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/dataplane"
 	"github.com/pccd/pccd/pkg/lsp"
@@ -23,6 +24,8 @@ type pcc struct {
 	plane     *dataplane.Dataplane
 	store     committer
 	linkState *rib.LinkState // from BGP-LS, if any
+	sidStore  *store.Store
+	recalled  *store.SIDs // the last run's, until BGP has converged
 
 	kernelChanged bool               // the dataplane has work even if the database gives it none
 	kernelErr     error              // from the last Apply
@@ -38,6 +41,7 @@ type pcc struct {
 func (c *pcc) start(now time.Time, stored lsp.State) {
 	c.db = lsp.New(now, c.cfg, stored)
 	c.db.SetFree(func(b pcep.Binding) bool { return c.plane.Free(bindingOf(b)) })
+	c.recallSIDs()
 }
 
 // finish ends a batch: kernel, then store, then what to tell the PCEs.

@@ -8,6 +8,7 @@ import (
 	"github.com/pccd/pccd/internal/bgp"
 	"github.com/pccd/pccd/internal/bgp/rib"
 	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/internal/store"
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/dataplane"
 	"github.com/pccd/pccd/pkg/lsp"
@@ -34,7 +35,7 @@ func (a *Agent) routesChanged() <-chan struct{} {
 func (a *Agent) takeRoutes() {
 	news := a.speaker.Take()
 	if err := a.learn(news); err != nil {
-		a.say(control.Error, "", "cannot use the SIDs from BGP-LS: "+err.Error())
+		a.say(control.Error, "", "the SIDs from BGP-LS: "+err.Error())
 	}
 	if news.Converged {
 		a.converged = true
@@ -45,9 +46,14 @@ func (a *Agent) takeRoutes() {
 // learn gives the database and the dataplane what BGP has heard.
 func (c *pcc) learn(news rib.Changes) error {
 	var err error
-	if news.LinkState != nil {
-		c.linkState, c.kernelChanged = news.LinkState, true
-		err = c.plane.Reconfigure(c.planeConfig(c.cfg))
+	if news.Converged {
+		c.recalled = nil
+	}
+	if news.LinkState != nil || news.Converged {
+		c.linkState, c.kernelChanged = cmp.Or(news.LinkState, c.linkState), true
+		if err = c.plane.Reconfigure(c.planeConfig(c.cfg)); c.recalled == nil {
+			err = errors.Join(err, c.sidStore.SaveSIDs(c.heardSIDs(c.cfg)))
+		}
 	}
 	for _, p := range news.Paths {
 		if p.Withdraw {
@@ -69,12 +75,29 @@ func (c *pcc) learn(news rib.Changes) error {
 	return err
 }
 
+// recallSIDs keeps the paths that BGP-LS resolved up across a restart. With no
+// routes left from the last run, its SIDs may be long out of date.
+func (c *pcc) recallSIDs() {
+	if c.cfg.BGP != nil && c.plane.Unclaimed() > 0 {
+		c.recalled = new(c.sidStore.LoadSIDs())
+		_ = c.plane.Reconfigure(c.planeConfig(c.cfg)) // it has accepted the rest
+	}
+}
+
+func (c *pcc) heardSIDs(cfg *config.Config) (sids store.SIDs) {
+	if c.linkState != nil {
+		sids.Table, sids.SRGB, sids.SRLB = c.linkState.Segments(cfg.RouterID)
+	}
+	return sids
+}
+
 // planeConfig adds BGP-LS's SIDs to the configuration, which has the first word.
 func (c *pcc) planeConfig(cfg *config.Config) dataplane.Config {
 	plane := cfg.Dataplane.Config()
-	if c.linkState != nil {
-		sids, srgb, srlb := c.linkState.Segments(cfg.RouterID)
-		plane.SIDs, plane.SRGB, plane.SRLB = append(plane.SIDs, sids...), cmp.Or(plane.SRGB, srgb), cmp.Or(plane.SRLB, srlb)
+	for _, sids := range []*store.SIDs{new(c.heardSIDs(cfg)), c.recalled} {
+		if sids != nil {
+			plane.SIDs, plane.SRGB, plane.SRLB = append(plane.SIDs, sids.Table...), cmp.Or(plane.SRGB, sids.SRGB), cmp.Or(plane.SRLB, sids.SRLB)
+		}
 	}
 	return plane
 }

@@ -253,6 +253,7 @@ func (s *Store) Erase() error {
 	if err := os.Remove(s.path(fileName)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
+	_ = os.Remove(s.path(sidsName))                  // with no routes, it is not read
 	_ = os.WriteFile(s.path(erasedName), nil, 0o600) // it only spares a warning
 	return nil
 }
