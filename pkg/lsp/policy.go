@@ -227,6 +227,23 @@ func (db *DB) selected(p *policy, o Outcome) {
 	}
 }
 
+// checkColor refuses a color that l cannot take (RFC 9863 section 2, RFC 9862 section 4.1).
+func (db *DB) checkColor(l *lsp, before intent, r *pcep.LSPRequest) *pcep.Error {
+	switch {
+	case slices.ContainsFunc(r.Associations, func(a pcep.Association) bool { return a.Type == pcep.AssociationSRPolicy && !a.Remove }):
+		if l.cfg != nil && l.cfg.Color != 0 && l.cfg.Color != r.SRPolicy(0).Color {
+			return pcep.Errorf(pcep.CodePolicyMismatch, "%s is configured with color %d", l.Name, l.cfg.Color)
+		}
+	case r.LSP.ZeroColor:
+		return pcep.Errorf(pcep.CodeInvalidColor, "0 is not a color")
+	case r.LSP.Color != 0:
+		if has := db.srPolicy(l, before).Color; has != r.LSP.Color && (has != 0 || l.cfg != nil) {
+			return pcep.Errorf(pcep.CodeInvalidColor, "the color of %s cannot be changed to %d", l.Name, r.LSP.Color)
+		}
+	}
+	return nil
+}
+
 // checkCandidate holds a request to RFC 9862 section 4.2.
 func (db *DB) checkCandidate(l *lsp, before, intent intent) *pcep.Error {
 	const most = 64 // keeps the work for one event small

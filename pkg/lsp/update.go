@@ -129,8 +129,8 @@ func (db *DB) intentOf(p *pce, l *lsp, r *pcep.LSPRequest) (intent, *pcep.Error)
 		}
 		intent.SetupType = setupTypeOf(r.Paths[i].ERO, intent.SetupType)
 	}
-	if r.LSP.ZeroColor {
-		return intent, pcep.Errorf(pcep.CodeInvalidColor, "0 is not a color")
+	if err := db.checkColor(l, latest, r); err != nil {
+		return intent, err
 	}
 	if err := checkMultipath(p, r.Paths); err != nil {
 		return intent, err
