@@ -1,7 +1,6 @@
 package lsp
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -138,15 +137,19 @@ func candidateName(color pcep.Color, endpoint netip.Addr, id pcep.CandidatePathI
 // Announce adds or replaces a candidate path from BGP.
 func (db *DB) Announce(color pcep.Color, endpoint netip.Addr, path CandidatePath) {
 	name, how := candidateName(color, endpoint, path.ID), &Learned{Color: color, Path: &path}
-	var problem *pcep.Error
-	for _, list := range path.Lists {
-		problem = cmp.Or(problem, list.ERO.Check(db.cfg.Dataplane.MaxSIDDepth))
-	}
+	// An invalid list leaves the others valid (RFC 9256 section 5.1).
+	path.Lists = slices.DeleteFunc(slices.Clone(path.Lists), func(list List) bool {
+		problem := list.ERO.Check(db.cfg.Dataplane.MaxSIDDepth)
+		if problem != nil {
+			db.warnf(nil, nil, "a segment list of %s is left out: %s", name, problem.Detail)
+		}
+		return problem != nil
+	})
 	switch l := db.byName[name]; {
 	case l != nil && !l.isLearned():
 		db.warn(nil, l, "a candidate path from BGP is ignored, as this LSP has its name")
-	case problem != nil || len(path.Lists) > config.MaxSegmentLists:
-		db.warnf(nil, nil, "%s is taken as withdrawn: %v", name, cmp.Or(problem, pcep.Errorf(pcep.CodeUnacceptable, "it has too many segment lists")).Detail)
+	case len(path.Lists) > config.MaxSegmentLists:
+		db.warnf(nil, nil, "%s is taken as withdrawn: it has more than %d segment lists", name, config.MaxSegmentLists)
 		db.Withdraw(color, endpoint, path.ID)
 	case l == nil:
 		db.learn(db.learnedConfig(name, endpoint, how), how)
