@@ -89,6 +89,7 @@ type news struct {
 	mu        sync.Mutex
 	steering  journal[netip.Prefix, unique.Handle[coloring]]
 	paths     journal[policyNLRI, *rib.CandidatePath]
+	again     bool // all the paths are to be told again
 	linkState *rib.LinkState
 	converged bool
 	notes     []note
@@ -168,5 +169,11 @@ func (n *news) take() (rib.Changes, []note) {
 			c.Paths = append(c.Paths, *now)
 		}
 	})
+	if n.again {
+		n.again = false
+		for _, path := range n.paths.now {
+			c.Paths = append(c.Paths, *path)
+		}
+	}
 	return c, notes
 }

@@ -76,7 +76,8 @@ func (s *Speaker) Take() rib.Changes {
 	return changes
 }
 
-// Reconfigure resets the peers whose settings differ. After an error nothing has changed.
+// Reconfigure resets the peers whose settings differ, and has Take repeat the
+// candidate paths, for which new limits may have made room. After an error nothing has changed.
 func (s *Speaker) Reconfigure(cfg *config.BGP) error {
 	if cfg.ASN != s.asn || cfg.RouterID != s.routerID {
 		return errors.New("a change of bgp.asn or bgp.router-id needs a restart")
@@ -87,6 +88,7 @@ func (s *Speaker) Reconfigure(cfg *config.BGP) error {
 		}
 	}
 	s.cfg = cfg
+	s.news.update(func() { s.news.again = len(s.news.paths.now) > 0 })
 	s.listens.Store(cfg.Listen.IsValid())
 	s.setPeers(cfg.Peers)
 	s.converge(false) // the last one awaited may have gone

@@ -190,7 +190,8 @@ func TestSRPolicyRoutes(t *testing.T) {
 	p.Announce(unscoped, reflected,
 		bgptest.Policy(1, 7, "192.0.2.4", "192.0.2.1", bgptest.Preference(200), bgptest.Preference(1), bgptest.Binding(0x40, 30000),
 			bgptest.Labels(3, 16002, 16004), bgptest.Labels(0, 16003), list, name),
-		bgptest.Policy(3, 7, "2001:db8::4", "192.0.2.1", bgptest.SubTLV(20, sid), bgptest.SubTLV(128, []byte{0}, bgptest.SubTLV(13, sid))),
+		bgptest.Policy(10, 7, "192.0.2.4", "192.0.2.1", list, bgptest.SubTLV(14, []byte{0, 0, 1})),
+		bgptest.Policy(3, 7, "2001:db8::4", "192.0.2.1", bgptest.SubTLV(14, []byte{0, 0, 5}), bgptest.SubTLV(20, sid), bgptest.SubTLV(128, []byte{0}, bgptest.SubTLV(13, sid))),
 		bgptest.Policy(4, 7, "192.0.2.4", "192.0.2.2", list),
 		bgptest.Policy(5, 7, "192.0.2.4", "192.0.2.1", bgptest.SubTLV(128, []byte{0}, bgptest.SubTLV(3, make([]byte, 6)))),
 		bgptest.Policy(6, 7, "192.0.2.4", "192.0.2.1", list, bgptest.SubTLV(99, []byte{1})),
@@ -206,9 +207,13 @@ func TestSRPolicyRoutes(t *testing.T) {
 	if diff := cmp.Diff(want, l.lines()); diff != "" {
 		t.Fatal(diff, l.logged)
 	}
-	for distinguisher, reason := range map[int]string{5: "Invalid SR Policy Segment", 6: "sub-TLV 99", 7: "its binding SID is the reserved", 8: "GoBGP cannot", 9: "it has neither"} {
+	for distinguisher, reason := range map[int]string{5: "Invalid SR Policy Segment", 6: "sub-TLV 99", 7: "its binding SID is the reserved", 8: "GoBGP cannot", 9: "it has neither", 10: "pushing"} {
 		l.awaitLog(fmt.Sprintf("distinguisher %d is taken as withdrawn: %s", distinguisher, reason))
 	}
+	// A reload may have made room for one that the database turned away.
+	clear(l.known)
+	must(t, l.Reconfigure(l.cfg))
+	l.await(want...)
 	// One changes its originator, and one becomes another router's.
 	p.Announce(bgptest.Policy(2, 7, "192.0.2.4", "192.0.2.1", list), bgptest.Policy(1, 7, "192.0.2.4", "192.0.2.2", list))
 	p.Withdraw(bgptest.Policy(3, 7, "2001:db8::4", ""))

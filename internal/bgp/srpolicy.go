@@ -61,6 +61,7 @@ func candidatePath(key policyNLRI, r *route, routerID netip.Addr) (*rib.Candidat
 	var tunnels bgp.PathAttributeTunnelEncap
 	// GoBGP reads three bytes past a candidate path's name.
 	raw := slices.Grow(attribute(bgp.BGP_ATTR_FLAG_OPTIONAL|bgp.BGP_ATTR_FLAG_TRANSITIVE, bgp.BGP_ATTR_TYPE_TUNNEL_ENCAP, r.tunnel), 3)
+	disarmENLP(raw[len(raw)-len(r.tunnel):])
 	if err := guarded(func() error { return tunnels.DecodeFromBytes(raw) }); err != nil {
 		return nil, err
 	}
@@ -75,6 +76,19 @@ func candidatePath(key policyNLRI, r *route, routerID netip.Addr) (*rib.Candidat
 	}
 	slices.Reverse(path.Lists)
 	return path, nil
+}
+
+// disarmENLP turns an unassigned value into the one that asks for nothing. It is
+// to be ignored (section 2.4.5), where GoBGP would refuse the attribute.
+func disarmENLP(tunnel []byte) {
+	const header = 4
+	for b := tunnel[min(header, len(tunnel)):]; len(b) > 0; {
+		value, rest, _ := cut(b[1:], 1+int(b[0]>>7)) // from type 128, a length has two bytes
+		if bgp.EncapSubTLVType(b[0]) == bgp.ENCAP_SUBTLV_TYPE_SRENLP && len(value) == 3 && (value[2] == 0 || value[2] > byte(bgp.ENLPType4)) {
+			value[2] = byte(bgp.ENLPType4)
+		}
+		b = rest
+	}
 }
 
 func readSubTLV(path *rib.CandidatePath, tlv bgp.TunnelEncapSubTLVInterface) error {
