@@ -17,8 +17,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pccd/pccd/internal/labpce"
 	"github.com/pccd/pccd/internal/netnstest"
+	pcecore "github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/unixapi"
 )
 
@@ -93,7 +93,7 @@ func startSecurePCE(t *testing.T, ns *netnstest.NS, listen, yaml string) *secure
 	in(t, ns, cmd.Start)
 	t.Cleanup(func() { _, _ = cmd.Process.Signal(syscall.SIGTERM), cmd.Wait() })
 	eventually(t, func() string {
-		_, err := unixapi.Get[[]labpce.PCC](t.Context(), p.socket, "/v1/pccs")
+		_, err := unixapi.Get[[]pcecore.PCC](t.Context(), p.socket, "/v1/pccs")
 		return unless(err == nil, "labpce did not start: %s", &p.log)
 	})
 	return p

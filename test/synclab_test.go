@@ -16,7 +16,6 @@ import (
 
 	"github.com/pccd/pccd/internal/agent"
 	"github.com/pccd/pccd/internal/control"
-	"github.com/pccd/pccd/internal/labpce"
 	pcecore "github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/internal/unixapi"
@@ -155,7 +154,7 @@ func askPCE[T any](p *syncPCE, path string) (v T) {
 	return v
 }
 
-func (p *syncPCE) lsps() []labpce.LSP          { return askPCE[[]labpce.LSP](p, "/v1/lsps") }
+func (p *syncPCE) lsps() []pcecore.LSP         { return askPCE[[]pcecore.LSP](p, "/v1/lsps") }
 func (p *syncPCE) peers() []pcecore.PeerStatus { return askPCE[[]pcecore.PeerStatus](p, "/v1/peers") }
 func (p *syncPCE) status() pcecore.Status      { return askPCE[pcecore.Status](p, "/v1/status") }
 

@@ -16,8 +16,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/pccd/pccd/internal/labpce"
-	"github.com/pccd/pccd/internal/present"
+	pcecore "github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/unixapi"
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -121,20 +120,16 @@ func wantMessages(t *testing.T, messages [][]string, want map[string]string) {
 
 // TestTshark has an outside dissector read what pccd and labpce say to each other.
 func TestTshark(t *testing.T) {
-	cfg, err := labpce.LoadConfig("")
-	must(t, err)
-	cfg.Listen = netip.AddrPortFrom(cfg.Listen.Addr(), uint16(freePort(t)))
-	cfg.ControlSocket, cfg.Paths = shortDir(t)+"/labpce", []labpce.StaticPath{{Endpoint: netip.MustParseAddr("192.0.2.7")}}
-	cfg.Paths[0].Path = append(cfg.Paths[0].Path, struct{ pcep.Subobject }{route("16007")[0].ERO[0]})
-	go func() { _ = labpce.Run(t.Context(), cfg, present.Log(io.Discard)) }()
+	listen := freePort(t)
+	socket := runLabpce(t, nil, fmt.Sprint("127.0.0.1:", listen), "paths: [{endpoint: 192.0.2.7, path: [16007]}]").socket
 	awaitLSPs := func(want string) {
 		eventually(t, func() string {
-			lsps, err := unixapi.Get[[]labpce.LSP](t.Context(), cfg.ControlSocket, "/v1/lsps")
+			lsps, err := unixapi.Get[[]pcecore.LSP](t.Context(), socket, "/v1/lsps")
 			return unless(err == nil && strings.Contains(fmt.Sprint(lsps), want), "%v %v", lsps, err)
 		})
 	}
 	awaitLSPs("")
-	port, fromPCC, fromPCE := relay(t, int(cfg.Listen.Port()))
+	port, fromPCC, fromPCE := relay(t, listen)
 	d := newDaemon(t, nil, fmt.Sprintf(`
 ipv6-router-id: 2001:db8::1
 dataplane: {driver: dry-run, max-sid-depth: 9, srgb: 16000-16999}
@@ -149,18 +144,18 @@ lsps:
 `, port)).start()
 	awaitLSPs("[16007]")
 	path := func(hops ...string) [][]string { return [][]string{hops} }
-	for _, order := range []labpce.Order{
-		{Verb: labpce.Update, Name: "to-r4", Paths: path("index 3 node 192.0.2.3")},
-		{Verb: labpce.Update, Name: "to-r4", Paths: path("node 2001:db8::3", "adjacency 10.0.0.1 10.0.0.2", "adjacency 2001:db8::a 2001:db8::b", "adjacency 192.0.2.1#5 192.0.2.2#6")},
-		{Verb: labpce.Update, Name: "to-r4", Paths: path("10.0.0.2", "label 100", "2001:db8::2", "192.0.2.2#6")},
-		{Verb: labpce.Update, Name: "to-r4", Paths: path("3")},
-		{Verb: labpce.Update, Name: "asked", Paths: path("16002")},
-		{Verb: labpce.Create, Name: "gold", Endpoint: netip.MustParseAddr("192.0.2.9"), Color: 10, Paths: path("16009")},
-		{Verb: labpce.Create, Name: "six", Endpoint: netip.MustParseAddr("2001:db8::9"), Paths: path("16009")},
-		{Verb: labpce.Delete, Name: "gold"},
-		{Verb: labpce.Overload}, {Verb: labpce.Resync},
+	for _, order := range []pcecore.Order{
+		{Verb: pcecore.Update, Name: "to-r4", Paths: path("index 3 node 192.0.2.3")},
+		{Verb: pcecore.Update, Name: "to-r4", Paths: path("node 2001:db8::3", "adjacency 10.0.0.1 10.0.0.2", "adjacency 2001:db8::a 2001:db8::b", "adjacency 192.0.2.1#5 192.0.2.2#6")},
+		{Verb: pcecore.Update, Name: "to-r4", Paths: path("10.0.0.2", "label 100", "2001:db8::2", "192.0.2.2#6")},
+		{Verb: pcecore.Update, Name: "to-r4", Paths: path("3")},
+		{Verb: pcecore.Update, Name: "asked", Paths: path("16002")},
+		{Verb: pcecore.Create, Name: "gold", Endpoint: netip.MustParseAddr("192.0.2.9"), Color: 10, Paths: path("16009")},
+		{Verb: pcecore.Create, Name: "six", Endpoint: netip.MustParseAddr("2001:db8::9"), Paths: path("16009")},
+		{Verb: pcecore.Delete, Name: "gold"},
+		{Verb: pcecore.Overload}, {Verb: pcecore.Resync},
 	} {
-		_, _ = unixapi.Call[labpce.Outcome](t.Context(), cfg.ControlSocket, http.MethodPost, "/v1/orders", order)
+		_, _ = unixapi.Call[pcecore.Outcome](t.Context(), socket, http.MethodPost, "/v1/orders", order)
 	}
 	d.stop(syscall.SIGTERM)
 	eventually(t, func() string {

@@ -8,6 +8,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/pccd/pccd/internal/checksum"
 )
 
 var be, le = binary.BigEndian, binary.LittleEndian
@@ -75,7 +77,7 @@ func tcpSegment(flow Flow, seq, ack uint32, payload []byte) []byte {
 	b = be.AppendUint32(be.AppendUint32(b, seq), ack)
 	b = append(append(b, 5<<4, tcpPSHACK, 0xff, 0xff, 0, 0, 0, 0), payload...)
 	pseudoHeader := be.AppendUint16(append(addresses(flow), 0, protocolTCP), uint16(len(b)))
-	be.PutUint16(b[16:], checksum(append(pseudoHeader, b...)))
+	be.PutUint16(b[16:], checksum.Internet(append(pseudoHeader, b...)))
 	return b
 }
 
@@ -87,18 +89,6 @@ func ipPacket(flow Flow, segment []byte) []byte {
 	}
 	header := append(be.AppendUint16([]byte{4<<4 | 5, 0}, uint16(20+len(segment))), 0, 0, 0x40, 0, hops, protocolTCP, 0, 0)
 	header = append(header, addresses(flow)...)
-	be.PutUint16(header[10:], checksum(header))
+	be.PutUint16(header[10:], checksum.Internet(header))
 	return append(header, segment...)
-}
-
-// checksum is that of RFC 1071.
-func checksum(b []byte) uint16 {
-	var sum uint64
-	for i, v := range b {
-		sum += uint64(v) << (8 * (1 - i%2))
-	}
-	for sum > 0xffff {
-		sum = sum>>16 + sum&0xffff
-	}
-	return ^uint16(sum)
 }

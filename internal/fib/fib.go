@@ -193,39 +193,3 @@ func (p Protocol) NexthopRange() (first, last NexthopID) {
 	}
 	return NexthopID(p)<<24 | 1, NexthopID(p)<<24 | 0xffffff
 }
-
-// Discard is a FIB that accepts everything and holds nothing.
-type Discard struct{}
-
-// Links implements FIB.
-func (Discard) Links() ([]Link, error) { return nil, nil }
-
-// Labels implements FIB.
-func (Discard) Labels() (LabelTable, error) { return LabelTable{}, nil }
-
-// Owned implements FIB.
-func (Discard) Owned() ([]Nexthop, []Route, error) { return nil, nil, nil }
-
-// Write implements FIB.
-func (Discard) Write(ops []Op) []error { return make([]error, len(ops)) }
-
-// Shadow implements FIB.
-func (Discard) Shadow(netip.Prefix) string { return "" }
-
-// Lookup implements FIB.
-func (Discard) Lookup(netip.Addr) (Match, error) { return Match{}, nil }
-
-// Watch implements FIB.
-func (Discard) Watch(netip.Addr, bool) {}
-
-// SRv6 implements FIB.
-func (Discard) SRv6() error { return nil }
-
-// Changed implements FIB.
-func (Discard) Changed() <-chan struct{} { return nil }
-
-// TakeChanges implements FIB.
-func (Discard) TakeChanges() Changes { return Changes{} }
-
-// Close implements FIB.
-func (Discard) Close() error { return nil }

@@ -9,42 +9,13 @@ import (
 	"github.com/pccd/pccd/internal/unixapi"
 )
 
-// The types of the control API.
-type (
-	// PCC describes a head-end.
-	PCC = pce.PCC
-	// LSP describes an LSP.
-	LSP = pce.LSP
-	// Order is one request to a PCC.
-	Order = pce.Order
-	// Verb says what an Order asks.
-	Verb = pce.Verb
-	// Outcome is what came of an Order.
-	Outcome = pce.Outcome
-	// StaticPath is the answer to path requests for one endpoint.
-	StaticPath = pce.StaticPath
-)
-
-// The verbs.
-const (
-	Create   = pce.Create
-	Update   = pce.Update
-	Delete   = pce.Delete
-	Return   = pce.Return
-	Adopt    = pce.Adopt
-	Request  = pce.Request
-	Resync   = pce.Resync
-	Overload = pce.Overload
-	Recover  = pce.Recover
-)
-
 func (s *server) routes() *http.ServeMux {
 	mux := http.NewServeMux()
 	unixapi.Handle(mux, "GET /v1/pccs", read(s, (*pce.Core).PCCs))
 	unixapi.Handle(mux, "GET /v1/lsps", read(s, (*pce.Core).LSPs))
 	unixapi.Handle(mux, "GET /v1/peers", read(s, (*pce.Core).Peers))
 	unixapi.Handle(mux, "GET /v1/status", read(s, (*pce.Core).Status))
-	unixapi.Handle(mux, "GET /v1/lsps/{name}", func(r *http.Request, _ unixapi.None) (l LSP, err error) {
+	unixapi.Handle(mux, "GET /v1/lsps/{name}", func(r *http.Request, _ unixapi.None) (l pce.LSP, err error) {
 		var address netip.Addr
 		query := r.URL.Query()
 		if err := address.UnmarshalText([]byte(query.Get("pcc"))); err != nil {
@@ -53,14 +24,14 @@ func (s *server) routes() *http.ServeMux {
 		s.do(func(c *pce.Core) { l, err = c.LSP(r.PathValue("name"), address, query.Get("speaker-id")) })
 		return l, err
 	})
-	unixapi.Handle(mux, "POST /v1/orders", func(r *http.Request, o Order) (Outcome, error) { return s.execute(r.Context(), o) })
-	unixapi.Handle(mux, "POST /v1/reload", func(*http.Request, unixapi.None) (Outcome, error) {
-		return Outcome{Message: "reloaded " + s.cfg.Topology}, s.reload()
+	unixapi.Handle(mux, "POST /v1/orders", func(r *http.Request, o pce.Order) (pce.Outcome, error) { return s.execute(r.Context(), o) })
+	unixapi.Handle(mux, "POST /v1/reload", func(*http.Request, unixapi.None) (pce.Outcome, error) {
+		return pce.Outcome{Message: "reloaded " + s.cfg.Topology}, s.reload()
 	})
-	unixapi.Handle(mux, "POST /v1/peers/{name}/failover", func(r *http.Request, _ unixapi.None) (_ Outcome, err error) {
+	unixapi.Handle(mux, "POST /v1/peers/{name}/failover", func(r *http.Request, _ unixapi.None) (_ pce.Outcome, err error) {
 		name := r.PathValue("name")
 		s.do(func(c *pce.Core) { err = c.FailOver(name) })
-		return Outcome{Message: name + " is given up until it is back"}, err
+		return pce.Outcome{Message: name + " is given up until it is back"}, err
 	})
 	return mux
 }
@@ -73,25 +44,25 @@ func read[T any](s *server, get func(*pce.Core) T) func(*http.Request, unixapi.N
 }
 
 // execute sends an order and waits for the PCC's answer.
-func (s *server) execute(ctx context.Context, o Order) (Outcome, error) {
+func (s *server) execute(ctx context.Context, o pce.Order) (pce.Outcome, error) {
 	var (
-		outcome         Outcome
+		outcome         pce.Outcome
 		refusal, failed error
 	)
 	done := make(chan struct{})
 	s.do(func(c *pce.Core) {
-		refusal = c.Execute(o, func(o Outcome, err error) {
+		refusal = c.Execute(o, func(o pce.Outcome, err error) {
 			outcome, failed = o, err
 			close(done)
 		})
 	})
 	if refusal != nil {
-		return Outcome{}, refusal
+		return pce.Outcome{}, refusal
 	}
 	select {
 	case <-done:
 		return outcome, failed
 	case <-ctx.Done():
-		return Outcome{}, ctx.Err()
+		return pce.Outcome{}, ctx.Err()
 	}
 }

@@ -19,24 +19,24 @@ const defaultSocket = "/run/labpce/labpce.sock"
 
 // Config is labpce's file; docs/labpce.md describes it.
 type Config struct {
-	Listen        netip.AddrPort  `json:"listen" default:"127.0.0.1:4189"`
-	ControlSocket string          `json:"control-socket" default:"/run/labpce/labpce.sock"`
-	Dialect       pcep.Dialect    `json:"dialect"`
-	Mode          Mode            `json:"mode" default:"active" oneof:"active passive stateless"`
-	DBVersion     bool            `json:"db-version" default:"true"`
-	Keepalive     config.Duration `json:"keepalive" default:"30s"`
-	Cleanup       config.Duration `json:"cleanup-timeout" default:"60s"`
-	Paths         []StaticPath    `json:"paths"`
-	TLS           *config.TLS     `json:"tls"`
-	TCPMD5        []MD5Key        `json:"tcp-md5"`
-	SpeakerID     string          `json:"speaker-id"`
-	StateTimeout  config.Duration `json:"state-timeout" default:"10m"`
-	Sync          pce.Sync        `json:"sync"`
-	Topology      string          `json:"topology"`
-	BGP           *config.BGP     `json:"bgp"`
-	Compute       pce.Compute     `json:"compute"`
-	GCO           pathcomp.Policy `json:"gco"`
-	StateSync     *pce.StateSync  `json:"state-sync"`
+	Listen        netip.AddrPort   `json:"listen" default:"127.0.0.1:4189"`
+	ControlSocket string           `json:"control-socket" default:"/run/labpce/labpce.sock"`
+	Dialect       pcep.Dialect     `json:"dialect"`
+	Mode          Mode             `json:"mode" default:"active" oneof:"active passive stateless"`
+	DBVersion     bool             `json:"db-version" default:"true"`
+	Keepalive     config.Duration  `json:"keepalive" default:"30s"`
+	Cleanup       config.Duration  `json:"cleanup-timeout" default:"60s"`
+	Paths         []pce.StaticPath `json:"paths"`
+	TLS           *config.TLS      `json:"tls"`
+	TCPMD5        []MD5Key         `json:"tcp-md5"`
+	SpeakerID     string           `json:"speaker-id"`
+	StateTimeout  config.Duration  `json:"state-timeout" default:"10m"`
+	Sync          pce.Sync         `json:"sync"`
+	Topology      string           `json:"topology"`
+	BGP           *config.BGP      `json:"bgp"`
+	Compute       pce.Compute      `json:"compute"`
+	GCO           pathcomp.Policy  `json:"gco"`
+	StateSync     *pce.StateSync   `json:"state-sync"`
 }
 
 // MD5Key is the TCP-MD5 key that some peers must use.
@@ -61,7 +61,7 @@ func LoadConfig(file string) (cfg Config, err error) {
 	var data []byte
 	if file != "" {
 		if data, err = yamlconf.ReadFile(file); err != nil {
-			return cfg, fmt.Errorf("cannot read the configuration: %w", err)
+			return cfg, yamlconf.Invalid{Err: fmt.Errorf("cannot read the configuration: %w", err)}
 		}
 	}
 	doc := cfg.decode(file, data)

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/pccd/pccd/internal/pce"
+	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -21,7 +22,7 @@ func (s *server) accept(ctx context.Context, conn net.Conn) {
 	if tls := s.cfg.tlsWith(address); tls != nil {
 		var err error
 		if conn, err = pcep.StartTLS(ctx, conn, tls.Config(true)); err != nil {
-			s.log.WithField("pcc", address).Warnf("no session: %s", pce.Printable(err.Error()))
+			s.log.WithField("pcc", address).Warnf("no session: %s", present.Printable(err.Error()))
 			return
 		}
 	}

@@ -6,12 +6,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/yamlconf"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
 // pathFlags are those of a creation or an update. One that is absent changes nothing.
-func pathFlags(cmd *cobra.Command, o *Order) {
+func pathFlags(cmd *cobra.Command, o *pce.Order) {
 	flags := cmd.Flags()
 	segments := func(text string) ([]string, error) {
 		return strings.FieldsFunc(text, func(r rune) bool { return r == ',' }), nil
@@ -30,7 +31,7 @@ func pathFlags(cmd *cobra.Command, o *Order) {
 	flags.Func("protection-group", "the `ID` of a group to join as its working LSP, or 0 to leave one", optional(&o.ProtectionGroup, yamlconf.Scalar[uint16]))
 	flags.BoolFunc("local-protection", "have the next candidate path installed as a standby; =false undoes it", optional(&o.LocalProtection, strconv.ParseBool))
 	flags.BoolFunc("drop-upon-invalid", "drop the traffic while no path is valid; =false undoes it", optional(&o.Drop, strconv.ParseBool))
-	if o.Verb == Update {
+	if o.Verb == pce.Update {
 		flags.Func("remove-binding-sid", "a binding `SID` to withdraw", repeated(&o.Unbind, binding))
 	}
 }

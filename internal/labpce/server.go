@@ -40,9 +40,7 @@ func (s signaller) signal() {
 	}
 }
 
-// Run serves PCCs, peers and the control socket until ctx is done.
-func Run(ctx context.Context, cfg Config, log *logrus.Logger) error { return run(ctx, cfg, log, nil) }
-
+// run serves PCCs, peers and the control socket until ctx is done.
 func run(ctx context.Context, cfg Config, log *logrus.Logger, hangUps <-chan os.Signal) (err error) {
 	var topology *pathcomp.Topology
 	if cfg.Topology != "" {

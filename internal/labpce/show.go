@@ -10,7 +10,7 @@ import (
 	"github.com/pccd/pccd/internal/present"
 )
 
-func listPCCs(t *present.Table, pccs []PCC) {
+func listPCCs(t *present.Table, pccs []pce.PCC) {
 	t.Row("PCC", "STATE", "SYNC", "DB VERSION", "LSPS")
 	for _, p := range pccs {
 		if p.Syncing {
@@ -23,9 +23,9 @@ func listPCCs(t *present.Table, pccs []PCC) {
 	}
 }
 
-func listLSPs(t *present.Table, lsps []LSP) {
+func listLSPs(t *present.Table, lsps []pce.LSP) {
 	yes := map[bool]string{true: "yes", false: "no"}
-	policies := slices.ContainsFunc(lsps, func(l LSP) bool { return len(policyTexts(l)) > 0 })
+	policies := slices.ContainsFunc(lsps, func(l pce.LSP) bool { return len(policyTexts(l)) > 0 })
 	t.Row(append([]string{"PCC", "NAME", "PLSP-ID", "ENDPOINT", "COLOR", "STATE", "DELEGATED", "INITIATED", "PATH"}, when(policies, "POLICY")...)...)
 	for _, l := range lsps {
 		row := []string{
@@ -36,7 +36,7 @@ func listLSPs(t *present.Table, lsps []LSP) {
 	}
 }
 
-func listTexts(l LSP) (texts []string) {
+func listTexts(l pce.LSP) (texts []string) {
 	if l.Lists == nil {
 		return []string{strings.Join(l.Path, ", ")}
 	}
@@ -47,7 +47,7 @@ func listTexts(l LSP) (texts []string) {
 	return texts
 }
 
-func policyTexts(l LSP) (texts []string) {
+func policyTexts(l pce.LSP) (texts []string) {
 	if l.Preference != nil {
 		texts = append(texts, fmt.Sprint("preference ", *l.Preference))
 	}
@@ -74,14 +74,14 @@ func unlessZero[T comparable](v T) string {
 	return fmt.Sprint(v)
 }
 
-func listSources(t *present.Table, lsps []LSP) {
+func listSources(t *present.Table, lsps []pce.LSP) {
 	t.Row("PCC", "NAME", "DB VERSION", "SOURCES", "CONTROL")
 	for _, l := range lsps {
 		t.Row(l.SpeakerID, l.Name, unlessZero(l.Version), strings.Join(l.Sources, ", "), l.Control)
 	}
 }
 
-func describeLSP(t *present.Table, l LSP) {
+func describeLSP(t *present.Table, l pce.LSP) {
 	origin := map[bool]string{true: "PCE-initiated", false: "configured"}[l.Initiated]
 	t.Field("LSP", fmt.Sprintf("%s (PLSP-ID %d, %s)", l.Name, l.PLSPID, origin))
 	t.Field("PCC", unlessZero(l.PCC))
@@ -118,4 +118,4 @@ func describeStatus(t *present.Table, s pce.Status) {
 	t.Field("Plans", fmt.Sprintf("%d, with %d updates; %s", s.Plans, s.Updates, map[bool]string{true: "settled", false: "at work"}[s.Settled]))
 }
 
-func describeOutcome(t *present.Table, outcome Outcome) { t.Note(outcome.Message) }
+func describeOutcome(t *present.Table, outcome pce.Outcome) { t.Note(outcome.Message) }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pccd/pccd/internal/pathcomp"
+	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -99,7 +100,7 @@ func (c *Core) answerJob(lane Lane) *Job {
 		Run: func() { out, notes = pathcomp.Answer(topology, policy, known, headEnd, &all) },
 		finish: func() {
 			for _, note := range notes {
-				first.from.log.Info(Printable(note))
+				first.from.log.Info(present.Printable(note))
 			}
 			c.deliver(batch, out)
 		},

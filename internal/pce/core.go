@@ -13,11 +13,7 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/sirupsen/logrus"
 
@@ -113,12 +109,4 @@ func sorted[K cmp.Ordered, V any](m map[K]V) []V {
 		values = append(values, m[key])
 	}
 	return values
-}
-
-// Printable makes text that may have come from a peer safe for a terminal or a log.
-func Printable(text string) string {
-	if utf8.ValidString(text) && !strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) }) {
-		return text
-	}
-	return strconv.Quote(text)
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -107,7 +108,7 @@ func (c *Core) outcome(p *pcc, o Order, a answer) (Outcome, error) {
 	l := lspView(p, a.report)
 	switch {
 	case a.report.LSP.Remove:
-		return Outcome{Message: Printable(o.Name) + " is removed"}, nil
+		return Outcome{Message: present.Printable(o.Name) + " is removed"}, nil
 	case o.Verb == Update && c.rejects(a.report):
 		return Outcome{}, fmt.Errorf("the PCC refused: %v; %s", a.report.LSP.Error, l.summary())
 	case o.Verb == Request && !l.Delegated:
@@ -178,7 +179,7 @@ func (c *Core) check(p *pcc, l *lsp, o Order) error {
 	case o.Verb == Resync && !s.waiting && s.syncing:
 		return errors.New("a synchronization is in progress")
 	case needsControl && l.control() == nil && (s == nil || l.subdelegate != nil || o.Verb == Recompute):
-		return fmt.Errorf("this PCE does not control %s, which is %s", Printable(o.Name), c.explain(l))
+		return fmt.Errorf("this PCE does not control %s, which is %s", present.Printable(o.Name), c.explain(l))
 	case c.topology == nil && (o.Verb == Recompute || o.Paths == nil && o.Verb == Create && c.cfg.StateSync == nil):
 		return errors.New("this PCE has no topology to compute a path from; give one with --path")
 	case draft && (o.Verb == Request || o.Color != 0):

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -32,13 +33,13 @@ func (c *Core) acceptPCC(s *Session, open *pcep.Open) *pcep.Error {
 	case open.DBVersion == pcep.InvalidDBVersion && s.Open.Flags.Has(pcep.FlagDBVersion):
 		return pcep.Errorf(pcep.CodeInvalidDBVersion, "the Open has a reserved version")
 	case p != nil && p.session != nil:
-		return pcep.Errorf(codeInvalidSpeakerID, "%v has a session with the speaker ID %s", p.address, Printable(p.id))
+		return pcep.Errorf(codeInvalidSpeakerID, "%v has a session with the speaker ID %s", p.address, present.Printable(p.id))
 	case s.Open.DBVersion != 0 && open.DBVersion != 0 && p != offered:
 		// RFC 8232 section 3.3.2: the next session is offered the right one.
 		if delete(c.byAddress, s.address); p != nil && p.last != nil {
 			c.moved(p, s)
 		}
-		return pcep.Errorf(pcep.CodeDBVersionMismatch, "the address has passed to %s, which was offered its predecessor's version", Printable(identity(s, open)))
+		return pcep.Errorf(pcep.CodeDBVersionMismatch, "the address has passed to %s, which was offered its predecessor's version", present.Printable(identity(s, open)))
 	}
 	return nil
 }
@@ -55,7 +56,7 @@ func (c *Core) moved(p *pcc, s *Session) {
 func (c *Core) pccUp(s *Session) {
 	p := c.pccNamed(identity(s, s.Peer))
 	if p.session != nil { // both were opening at once
-		s.fatal(pcep.Errorf(codeInvalidSpeakerID, "%v has a session with the speaker ID %s", p.address, Printable(p.id)))
+		s.fatal(pcep.Errorf(codeInvalidSpeakerID, "%v has a session with the speaker ID %s", p.address, present.Printable(p.id)))
 		return
 	}
 	c.moved(p, s)

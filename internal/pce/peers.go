@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -46,7 +47,7 @@ func (c *Core) ShouldDial(address netip.Addr) bool {
 
 // Unreachable notes why no connection with the peer at address could be made.
 func (c *Core) Unreachable(address netip.Addr, why string) {
-	if p, why := c.peerAt(address), Printable(why); p.session == nil && p.why != why {
+	if p, why := c.peerAt(address), present.Printable(why); p.session == nil && p.why != why {
 		p.why = why
 		c.log.WithField("peer", p.Name).Warnf("no session: %s", why)
 	}

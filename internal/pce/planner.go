@@ -11,6 +11,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pccd/pccd/internal/pathcomp"
+	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -149,7 +150,7 @@ func (c *Core) planJob() *Job {
 }
 
 func (c *Core) logAbout(l *lsp, name string) logrus.FieldLogger {
-	return c.log.WithFields(logrus.Fields{"pcc": l.pcc.shownAddress(), "lsp": Printable(name)})
+	return c.log.WithFields(logrus.Fields{"pcc": l.pcc.shownAddress(), "lsp": present.Printable(name)})
 }
 
 func (c *Core) noteUnplaced(r *run, known []pathcomp.Known, list []pathcomp.Unplaced) {
@@ -164,7 +165,7 @@ func (c *Core) noteUnplaced(r *run, known []pathcomp.Known, list []pathcomp.Unpl
 		}
 		note := ""
 		if u.Reason != "" {
-			note = "no path: " + Printable(u.Reason)
+			note = "no path: " + present.Printable(u.Reason)
 		}
 		if note != l.note && note != "" {
 			c.logAbout(l, st.report.LSP.Name).Warn(note)
@@ -217,7 +218,7 @@ func (c *Core) update(r *run, u *pathcomp.Update) {
 		c.failed(r, l, log, errors.New("the PCC accepted the path, and reports another"))
 		return
 	}
-	log.Info(Printable(u.Reason))
+	log.Info(present.Printable(u.Reason))
 	out := u.Request
 	out.Associations = append(slices.Clip(out.Associations), r.relaxed[l]...)
 	l.moving, r.waiting, c.updates = u, r.waiting+1, c.updates+1

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -96,7 +97,7 @@ func (c *Core) wordPolicy(p *pcc, l *lsp, o Order, r *pcep.LSPRequest) error {
 		known = l.basis().report
 	}
 	if !known.LSP.Created && (o.Preference != nil || o.Protects != "" || o.ProtectionGroup != nil) {
-		return fmt.Errorf("%s is configured on its PCC, and so are its preference and protection group", Printable(o.Name))
+		return fmt.Errorf("%s is configured on its PCC, and so are its preference and protection group", present.Printable(o.Name))
 	}
 	wordAttributes(known, o, r.Paths)
 	if o.Drop != nil {

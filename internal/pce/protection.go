@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -47,7 +48,7 @@ func (c *Core) protect(p *pcc, o *Order) (first *Order, _ error) {
 func (c *Core) executeAfter(first, o Order, done func(Outcome, error)) error {
 	return c.Execute(first, func(joined Outcome, err error) {
 		if err == nil && (joined.LSP == nil || joined.LSP.Protection == nil) {
-			err = fmt.Errorf("the PCC did not put %s in a protection group", Printable(first.Name))
+			err = fmt.Errorf("the PCC did not put %s in a protection group", present.Printable(first.Name))
 		}
 		if err == nil {
 			err = c.Execute(o, done)

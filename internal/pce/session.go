@@ -9,6 +9,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pccd/pccd/internal/pathcomp"
+	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -80,7 +81,7 @@ func (c *Core) Accept(s *Session, open *pcep.Open) *pcep.Error {
 	case open.SpeakerID == c.cfg.Open.SpeakerID || slices.ContainsFunc(c.peers, func(p *peer) bool {
 		return p != s.peer && p.session != nil && open.SpeakerID != "" && p.session.Peer.SpeakerID == open.SpeakerID
 	}):
-		return pcep.Errorf(codeInvalidSpeakerID, "another PCE has the speaker ID %s", Printable(open.SpeakerID))
+		return pcep.Errorf(codeInvalidSpeakerID, "another PCE has the speaker ID %s", present.Printable(open.SpeakerID))
 	}
 	return nil
 }
@@ -99,7 +100,7 @@ func (c *Core) Down(s *Session, why string) {
 	if s.ended {
 		return
 	}
-	s.ended, why = true, Printable(why)
+	s.ended, why = true, present.Printable(why)
 	if c.occupied[s.address] == s {
 		delete(c.occupied, s.address)
 	}

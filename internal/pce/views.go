@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -102,7 +103,7 @@ func (l LSP) summary() string {
 func lspView(p *pcc, r pcep.Report) LSP {
 	o := r.LSP
 	l := LSP{
-		PCC: p.shownAddress(), SpeakerID: Printable(p.id), Name: o.Name, PLSPID: o.PLSPID, Color: r.SRPolicy(o.Color).Color,
+		PCC: p.shownAddress(), SpeakerID: present.Printable(p.id), Name: o.Name, PLSPID: o.PLSPID, Color: r.SRPolicy(o.Color).Color,
 		State: o.Operational.String(), Delegated: o.Delegate, Initiated: o.Created, Path: activePath(r).Strings(),
 	}
 	if l.describePolicy(r); !pcep.ValidName(l.Name) {
@@ -213,7 +214,7 @@ func (c *Core) LSP(name string, address netip.Addr, speaker string) (LSP, error)
 func (c *Core) PCCs() []PCC {
 	list := []PCC{}
 	for _, p := range sorted(c.pccs) {
-		v := PCC{Address: p.shownAddress(), SpeakerID: Printable(p.id), State: "down", Sync: p.sync, DBVersion: p.version, LSPs: len(p.lsps), MSD: c.headEnd(p).MSD}
+		v := PCC{Address: p.shownAddress(), SpeakerID: present.Printable(p.id), State: "down", Sync: p.sync, DBVersion: p.version, LSPs: len(p.lsps), MSD: c.headEnd(p).MSD}
 		for _, via := range p.relays(c) {
 			v.State, v.Via = "remote", append(v.Via, via.Name)
 		}
@@ -250,7 +251,7 @@ func (c *Core) Peers() []PeerStatus {
 	for _, p := range c.peers {
 		v := PeerStatus{Name: p.Name, Address: p.Address, Priority: p.Priority, State: p.state(), Sessions: p.epoch, Problem: p.why}
 		if s := p.session; s != nil {
-			v.SpeakerID, v.Dialed = Printable(s.Peer.SpeakerID), s.dialed
+			v.SpeakerID, v.Dialed = present.Printable(s.Peer.SpeakerID), s.dialed
 		}
 		for _, pcc := range c.pccs {
 			v.PCCs += count(pcc.via[p])

@@ -3,6 +3,8 @@ package sbfd
 import (
 	"net/netip"
 	"slices"
+
+	"github.com/pccd/pccd/internal/checksum"
 )
 
 const (
@@ -13,18 +15,6 @@ const (
 
 var loopback4, loopback6 = netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::ffff:127.0.0.0/104")
 
-// checksum is that of RFC 1071.
-func checksum(b []byte) uint16 {
-	var sum uint32
-	for i, v := range b {
-		sum += uint32(v) << (8 * (1 - i%2))
-	}
-	for sum > 0xffff {
-		sum = sum>>16 + sum&0xffff
-	}
-	return ^uint16(sum)
-}
-
 func ipPacket(from, to netip.Addr, protocol, ttl uint8, payload []byte) []byte {
 	if from.Is6() {
 		header := append(be.AppendUint16([]byte{6<<4 | networkControl>>4, 0, 0, 0}, uint16(len(payload))), protocol, ttl)
@@ -32,14 +22,14 @@ func ipPacket(from, to netip.Addr, protocol, ttl uint8, payload []byte) []byte {
 	}
 	header := append(be.AppendUint16([]byte{4<<4 | 5, networkControl}, uint16(20+len(payload))), 0, 0, 0x40, 0, ttl, protocol, 0, 0)
 	header = slices.Concat(header, from.AsSlice(), to.AsSlice())
-	be.PutUint16(header[10:], checksum(header))
+	be.PutUint16(header[10:], checksum.Internet(header))
 	return append(header, payload...)
 }
 
 func udpPacket(from netip.AddrPort, to netip.Addr, ttl uint8, payload []byte) []byte {
 	length := uint16(8 + len(payload))
 	udp := append(be.AppendUint16(be.AppendUint16(be.AppendUint16(be.AppendUint16(nil, from.Port()), Port), length), 0), payload...)
-	sum := checksum(slices.Concat(from.Addr().AsSlice(), to.AsSlice(), be.AppendUint16([]byte{0, protocolUDP}, length), udp))
+	sum := checksum.Internet(slices.Concat(from.Addr().AsSlice(), to.AsSlice(), be.AppendUint16([]byte{0, protocolUDP}, length), udp))
 	if sum == 0 {
 		sum = 0xffff
 	}

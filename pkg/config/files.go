@@ -8,49 +8,12 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"io/fs"
 	"strings"
 
 	"github.com/pccd/pccd/internal/trust"
 	"github.com/pccd/pccd/internal/yamlconf"
 	"github.com/pccd/pccd/pkg/pcep"
 )
-
-// ErrUnreadable is the cause of an error from Load when the file is valid, but
-// this user may not read some key or certificate that it names.
-var ErrUnreadable = errors.New("a file that the configuration names may not be read")
-
-type unreadableError struct{ error }
-
-func (e unreadableError) Unwrap() error      { return e.error }
-func (unreadableError) Is(target error) bool { return target == ErrUnreadable }
-
-// readFiles loads the keys and certificates.
-func (c *Config) readFiles(doc *yamlconf.Document) error {
-	onlyDenied := true
-	note := func(key string, err error) {
-		if err != nil {
-			doc.Failf(key, "%v", err)
-			onlyDenied = onlyDenied && errors.Is(err, fs.ErrPermission)
-		}
-	}
-	for i := range c.PCEs {
-		p, key := &c.PCEs[i], fmt.Sprintf("pces[%d]", i)
-		if p.TCPMD5KeyFile != "" {
-			note(key+".tcp-md5-key-file", p.TCPMD5Key.ReadFile(p.TCPMD5KeyFile))
-		}
-		if p.TLS != nil {
-			note(key+".tls", p.TLS.ReadFiles())
-		}
-	}
-	if c.BGP != nil {
-		c.BGP.readKeys(note)
-	}
-	if err := doc.Err(); err == nil || !onlyDenied {
-		return err
-	}
-	return unreadableError{doc.Err()}
-}
 
 // ReadFile takes the secret from a file, less the end of its line.
 func (s *Secret) ReadFile(file string) error {

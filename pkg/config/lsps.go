@@ -3,11 +3,68 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"slices"
 
 	"github.com/pccd/pccd/internal/yamlconf"
 	"github.com/pccd/pccd/pkg/pcep"
 )
+
+// LSP is an LSP that the operator configures.
+type LSP struct {
+	Name              string         `json:"name"`
+	Endpoint          netip.Addr     `json:"endpoint" required:"the address at which the LSP ends"`
+	Path              []Hop          `json:"path,omitempty" split:"/"`
+	SegmentLists      []SegmentList  `json:"segment-lists,omitempty"`
+	Setup             Setup          `json:"setup" oneof:"mpls srv6"`
+	Steer             []netip.Prefix `json:"steer,omitempty"`
+	HostRoute         bool           `json:"host-route"`
+	Preference        uint32         `json:"preference" default:"100"`
+	Color             pcep.Color     `json:"color,omitempty" min:"1"`
+	Shutdown          bool           `json:"shutdown"`
+	Delegate          bool           `json:"delegate" default:"true"`
+	Group             string         `json:"group,omitempty"` // empty only if not delegated: every group sees it
+	PCEs              []string       `json:"pces,omitempty"`
+	OnStateTimeout    StatePolicy    `json:"on-state-timeout" oneof:"revert keep"`
+	RequestPath       bool           `json:"request-path"`
+	Constraints       *Constraints   `json:"constraints,omitempty"`
+	MakeBeforeBreak   bool           `json:"make-before-break" default:"true"`
+	DisjointGroup     string         `json:"disjoint-group,omitempty"`
+	ShortestFirst     bool           `json:"shortest-first,omitempty"`
+	BindingSID        BindingSID     `json:"binding-sid,omitzero"`
+	DropUponInvalid   bool           `json:"drop-upon-invalid"`
+	Protects          string         `json:"protects,omitempty"`
+	Revertive         bool           `json:"revertive" default:"true"`
+	SBFD              bool           `json:"sbfd"`
+	SBFDDiscriminator uint32         `json:"sbfd-discriminator,omitempty" min:"1"`
+
+	disjoint    *DisjointGroup
+	protectedBy string
+}
+
+// Paths returns the configured path, which may be empty, or the segment lists.
+func (l *LSP) Paths() []pcep.Path {
+	if len(l.SegmentLists) == 0 {
+		return []pcep.Path{{ERO: eroOf(l.Path)}}
+	}
+	paths := make([]pcep.Path, len(l.SegmentLists))
+	for i, list := range l.SegmentLists {
+		if paths[i].ERO = eroOf(list.Path); len(paths) > 1 {
+			paths[i].Attrib = &pcep.PathAttrib{ID: uint32(i + 1), Weight: list.Weight}
+		}
+	}
+	return paths
+}
+
+// HasPath reports whether any path is configured.
+func (l *LSP) HasPath() bool { return len(l.Path) > 0 || len(l.SegmentLists) > 0 }
+
+func eroOf(hops []Hop) (ero pcep.ERO) {
+	for _, hop := range hops {
+		ero = append(ero, hop.Subobject)
+	}
+	return ero
+}
 
 // pceScopes says which PCEs an LSP can name, and their groups.
 type pceScopes struct {
@@ -77,19 +134,6 @@ func (c *Config) validateLSP(doc *yamlconf.Document, key string, l *LSP) {
 	}
 	c.validateCandidate(doc, key, l)
 	l.Constraints.validate(doc, key+".constraints")
-}
-
-func (k *Constraints) validate(doc *yamlconf.Document, key string) {
-	if k == nil {
-		return
-	}
-	const most = 100 // keeps a report far below PCEP's 64 KiB
-	if max(len(k.Include), len(k.ExcludeNodes)+len(k.ExcludeLinks)+len(k.ExcludeSRLGs)) > most {
-		doc.Failf(key, "expected at most %d hops to include and %d to exclude", most, most)
-	}
-	if k.HoldingPriority > k.SetupPriority {
-		doc.Failf(key+".holding-priority", "expected at most the setup-priority of %d, or the LSP could preempt its like", k.SetupPriority)
-	}
 }
 
 // checkPath leaves indexes unchecked if BGP-LS may supply their blocks.

@@ -14,6 +14,79 @@ import (
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
+// PCE is one controller.
+type PCE struct {
+	Name          string        `json:"name"`
+	Address       string        `json:"address" required:"the PCE's IP address or host name"`
+	Port          uint16        `json:"port" default:"4189" min:"1"`
+	SourceAddress netip.Addr    `json:"source-address,omitzero"`
+	Interface     string        `json:"interface,omitempty"`
+	TLS           *TLS          `json:"tls,omitempty"`
+	TCPMD5Key     Secret        `json:"tcp-md5-key,omitzero" secret:""`
+	TCPMD5KeyFile string        `json:"tcp-md5-key-file,omitempty"`
+	Priority      int           `json:"priority"`
+	Group         string        `json:"group" default:"default"`
+	Dialect       pcep.Dialect  `json:"dialect"`
+	Keepalive     Duration      `json:"keepalive" default:"30s"`
+	DeadTimer     Duration      `json:"dead-timer"`
+	PathRequests  RequestPolicy `json:"path-requests" default:"undelegated" oneof:"undelegated first never"`
+	PathVectorTLV uint16        `json:"path-vector-tlv" default:"65521" min:"1"`
+	Capabilities  Capabilities  `json:"capabilities"`
+	Policy        PCEPolicy     `json:"policy"`
+	Send          Send          `json:"send"`
+}
+
+// RequestPolicy says when a PCE is sent PCReq messages.
+type RequestPolicy string
+
+// The choices of RequestPolicy.
+const (
+	RequestUndelegated RequestPolicy = "undelegated"
+	RequestFirst       RequestPolicy = "first"
+	RequestNever       RequestPolicy = "never"
+)
+
+// Capabilities are what the Open to a PCE advertises.
+type Capabilities struct {
+	Stateful             bool `json:"stateful" default:"true"`
+	Update               bool `json:"update" default:"true"`
+	Initiate             bool `json:"initiate" default:"true"`
+	SegmentRouting       bool `json:"segment-routing" default:"true"`
+	SRv6                 bool `json:"srv6" default:"true"`
+	Multipath            bool `json:"multipath" default:"true"`
+	DBVersion            bool `json:"db-version" default:"true"`
+	IncrementalSync      bool `json:"incremental-sync" default:"true"`
+	TriggeredResync      bool `json:"triggered-resync" default:"true"`
+	TriggeredInitialSync bool `json:"triggered-initial-sync"`
+}
+
+// PCEPolicy limits what a PCE may do.
+type PCEPolicy struct {
+	Endpoints   []netip.Prefix `json:"endpoints,omitempty"`
+	MaxSIDDepth uint8          `json:"max-sid-depth" min:"1" max:"30"`
+	AdminState  bool           `json:"admin-state"`
+	EmptyERO    EmptyERO       `json:"empty-ero" default:"down" oneof:"down keep"`
+	GCO         bool           `json:"gco" default:"true"`
+}
+
+// EmptyERO says what an update with an empty ERO does.
+type EmptyERO string
+
+// The choices of EmptyERO.
+const (
+	EmptyERODown EmptyERO = "down"
+	EmptyEROKeep EmptyERO = "keep"
+)
+
+// Send leaves out or adds what a particular PCE cannot do with or without.
+type Send struct {
+	Associations       bool `json:"associations" default:"true"`
+	NAI                bool `json:"nai" default:"true"`
+	SRPInErrors        bool `json:"srp-in-errors" default:"true"`
+	LegacySRCapability bool `json:"legacy-sr-capability" default:"true"`
+	CiscoEncodings     bool `json:"cisco-encodings"`
+}
+
 // The last label has a letter, so that a mistyped address is not taken for a name.
 var hostName = regexp.MustCompile(`^([\w-]+\.)*[\w-]*[A-Za-z][\w-]*\.?$`)
 

@@ -2,11 +2,9 @@ package config
 
 import (
 	"cmp"
-	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"strings"
-	"time"
 
 	"github.com/pccd/pccd/internal/yamlconf"
 	"github.com/pccd/pccd/pkg/pcep"
@@ -56,78 +54,6 @@ const (
 	SetupMPLS Setup = "mpls"
 	SetupSRv6 Setup = "srv6"
 )
-
-// SBFD holds the settings of Seamless BFD (RFC 7880).
-type SBFD struct {
-	Interval   Duration   `json:"interval" default:"100ms"`
-	Multiplier uint8      `json:"multiplier" default:"3" min:"1"`
-	Reflector  *Reflector `json:"reflector,omitempty"`
-}
-
-// Reflector answers other head-ends' probes.
-type Reflector struct {
-	Discriminators []uint32       `json:"discriminators" min:"1"`
-	Allow          []netip.Prefix `json:"allow,omitempty"`
-}
-
-// Discriminator is that of a router that was given none: its IPv4 address as a
-// number. Other addresses have none, which is 0.
-func Discriminator(router netip.Addr) uint32 {
-	if !router.Is4() {
-		return 0
-	}
-	return binary.BigEndian.Uint32(router.AsSlice())
-}
-
-// Template makes an LSP for each next hop of BGP routes that have its color.
-type Template struct {
-	Color           pcep.Color     `json:"color" required:"the color of the routes" min:"1"`
-	Endpoints       []netip.Prefix `json:"endpoints,omitempty"`
-	Preference      uint32         `json:"preference" default:"100"`
-	Setup           Setup          `json:"setup" default:"mpls" oneof:"mpls srv6"`
-	BindingSID      BindingSID     `json:"binding-sid,omitzero"`
-	DropUponInvalid bool           `json:"drop-upon-invalid"`
-	SBFD            bool           `json:"sbfd"`
-	Delegate        bool           `json:"delegate" default:"true"`
-	Group           string         `json:"group,omitempty"`
-	PCEs            []string       `json:"pces,omitempty"`
-	Constraints     *Constraints   `json:"constraints,omitempty"`
-}
-
-// LSP returns what the template makes for an endpoint. With no configured
-// path to revert to, it keeps a PCE's.
-func (t *Template) LSP(name string, endpoint netip.Addr) *LSP {
-	return &LSP{
-		Name: name, Endpoint: endpoint, Color: t.Color, Preference: t.Preference, Setup: t.Setup, BindingSID: t.BindingSID,
-		DropUponInvalid: t.DropUponInvalid, SBFD: t.SBFD, SBFDDiscriminator: Discriminator(endpoint), Delegate: t.Delegate, Group: t.Group, PCEs: t.PCEs,
-		Constraints: t.Constraints, OnStateTimeout: StateKeep, RequestPath: true, MakeBeforeBreak: true, Revertive: true,
-	}
-}
-
-// Contains reports whether the range has l; an absent range has none.
-func (r LabelRange) Contains(l pcep.Label) bool {
-	return r.Last != 0 && r.First <= l && l <= r.Last
-}
-
-func (s *SBFD) validate(doc *yamlconf.Document, routerID netip.Addr) {
-	if d := time.Duration(s.Interval); d < 10*time.Millisecond || d > time.Minute {
-		doc.Failf("sbfd.interval", "expected 10ms to 60s, found %v", s.Interval)
-	}
-	if r := s.Reflector; r != nil && len(r.Discriminators) == 0 {
-		if r.Discriminators = []uint32{Discriminator(routerID)}; !routerID.Is4() {
-			doc.Failf("sbfd.reflector.discriminators", "missing; the router-id is not an IPv4 address to make one from")
-		}
-	}
-}
-
-func (d *Dataplane) validateBindingRanges(doc *yamlconf.Document) {
-	if r := d.BindingLabels; r.Last != 0 && r.First <= d.SRGB.Last && d.SRGB.First <= r.Last {
-		doc.Failf("dataplane.binding-labels", "expected a range that does not overlap the srgb")
-	}
-	if p := d.BindingSIDs; p.IsValid() && (!p.Addr().Is6() || !p.Addr().IsGlobalUnicast() || p.IsSingleIP()) {
-		doc.Failf("dataplane.binding-sids", "expected an IPv6 prefix from this router's locator, such as fc00:0:1:b::/64; found %v", p)
-	}
-}
 
 func (d *Dataplane) checkBinding(doc *yamlconf.Document, key string, b BindingSID, setup Setup) {
 	switch {
@@ -216,30 +142,3 @@ func (c *Config) validateProtection(doc *yamlconf.Document) {
 
 // ProtectedBy returns the name of the LSP that protects l, or "".
 func (l *LSP) ProtectedBy() string { return l.protectedBy }
-
-func (c *Config) validateTemplates(doc *yamlconf.Document, scopes pceScopes) {
-	seen := map[pcep.Color]string{}
-	for i := range c.OnDemand {
-		t, key := &c.OnDemand[i], fmt.Sprintf("on-demand[%d]", i)
-		unique(doc, seen, key+".color", t.Color)
-		t.Group = scopes.group(doc, key, t.Group, t.PCEs, t.Delegate)
-		t.Constraints.validate(doc, key+".constraints")
-		if c.Dataplane.checkBinding(doc, key+".binding-sid", t.BindingSID, t.Setup); !t.BindingSID.Auto && t.BindingSID != (BindingSID{}) {
-			doc.Failf(key+".binding-sid", "expected auto, as each LSP needs its own")
-		}
-		if c.BGP == nil {
-			doc.Failf(key, "expected a bgp section too, to bring the routes")
-		}
-	}
-}
-
-// Template returns the template for a color and an endpoint, or nil.
-func (c *Config) Template(color pcep.Color, endpoint netip.Addr) *Template {
-	for i := range c.OnDemand {
-		t := &c.OnDemand[i]
-		if t.Color == color && allows(t.Endpoints, endpoint) {
-			return t
-		}
-	}
-	return nil
-}

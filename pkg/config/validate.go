@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
-	"path"
 
 	"github.com/pccd/pccd/internal/yamlconf"
 	"github.com/pccd/pccd/pkg/pcep"
@@ -85,59 +84,5 @@ func (t *Timers) validate(doc *yamlconf.Document) {
 	}
 	if t.RequestTimeout == 0 || t.RequestTimeout == Never {
 		doc.Failf("timers.request-timeout", "expected a duration above 0, found %v", t.RequestTimeout)
-	}
-}
-
-func (d *Dataplane) validate(doc *yamlconf.Document) {
-	const localTable = 255
-	if d.Table == localTable {
-		doc.Failf("dataplane.table", "expected any table but the kernel's local table, %d", localTable)
-	}
-	if d.SRGB.Last != 0 && d.SRGB.First <= d.SRLB.Last && d.SRLB.First <= d.SRGB.Last {
-		doc.Failf("dataplane.srlb", "expected a range that does not overlap the srgb")
-	}
-	labels := map[Adjacency]Segment{}
-	for i, s := range d.Segments {
-		key := fmt.Sprintf("dataplane.segments[%d]", i)
-		s.validate(doc, key)
-		name := Adjacency{Remote: s.Node}
-		if s.Adjacency != nil {
-			name = *s.Adjacency
-		}
-		if earlier, ok := labels[name]; ok && name.Remote.IsValid() && earlier.Label != s.Label {
-			doc.Failf(key+".label", "%v already has label %d", name.Remote, earlier.Label)
-		}
-		labels[name] = s
-	}
-}
-
-func (s Segment) validate(doc *yamlconf.Document, key string) {
-	checkUnicast(doc, key+".node", s.Node)
-	checkUnicast(doc, key+".via", s.Via)
-	switch a := s.Adjacency; {
-	case a != nil && s.Node.IsValid():
-		doc.Failf(key, "expected node or adjacency, found both")
-	case a != nil && a.Local.Is4() != a.Remote.Is4():
-		doc.Failf(key+".adjacency", "expected both ends in one address family")
-	case a == nil && !s.Node.IsValid() && !s.Via.IsValid():
-		doc.Failf(key, "expected node, adjacency or via besides the label")
-	case !s.Via.IsValid() && (s.Pop || s.OutLabel != nil || s.Interface != ""):
-		doc.Failf(key+".via", "missing; pop, out-label and interface need a next hop")
-	case s.Pop && s.OutLabel != nil:
-		doc.Failf(key, "expected pop or out-label, found both")
-	case s.Via.Is6() && s.Via.IsLinkLocalUnicast() && s.Interface == "":
-		doc.Failf(key+".interface", "missing; a link-local next hop needs its interface")
-	}
-}
-
-func (r SteeringRule) validate(doc *yamlconf.Document, key string) {
-	if r.Name == "" && len(r.Endpoints) == 0 && r.Color == 0 {
-		doc.Failf(key, `expected name, endpoints or color to match on (name: "*" matches every LSP)`)
-	}
-	if _, err := path.Match(r.Name, ""); err != nil {
-		doc.Failf(key+".name", "expected a name or a pattern such as gold-*, found %q", r.Name)
-	}
-	if len(r.Steer) == 0 && r.HostRoute == nil && r.Preference == nil && cmp.Or(r.DropUponInvalid, r.Revertive, r.SBFD) == nil && r.SBFDDiscriminator == 0 {
-		doc.Failf(key, "expected a setting for what it matches, such as steer")
 	}
 }

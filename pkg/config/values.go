@@ -116,3 +116,8 @@ func (h Hop) MarshalJSON() ([]byte, error) {
 	}
 	return strconv.AppendQuote(nil, h.String()), nil
 }
+
+// Contains reports whether the range has l; an absent range has none.
+func (r LabelRange) Contains(l pcep.Label) bool {
+	return r.Last != 0 && r.First <= l && l <= r.Last
+}

@@ -1,0 +1,61 @@
+package config
+
+import (
+	"fmt"
+	"net/netip"
+
+	"github.com/pccd/pccd/internal/yamlconf"
+	"github.com/pccd/pccd/pkg/pcep"
+)
+
+// Template makes an LSP for each next hop of BGP routes that have its color.
+type Template struct {
+	Color           pcep.Color     `json:"color" required:"the color of the routes" min:"1"`
+	Endpoints       []netip.Prefix `json:"endpoints,omitempty"`
+	Preference      uint32         `json:"preference" default:"100"`
+	Setup           Setup          `json:"setup" default:"mpls" oneof:"mpls srv6"`
+	BindingSID      BindingSID     `json:"binding-sid,omitzero"`
+	DropUponInvalid bool           `json:"drop-upon-invalid"`
+	SBFD            bool           `json:"sbfd"`
+	Delegate        bool           `json:"delegate" default:"true"`
+	Group           string         `json:"group,omitempty"`
+	PCEs            []string       `json:"pces,omitempty"`
+	Constraints     *Constraints   `json:"constraints,omitempty"`
+}
+
+// LSP returns what the template makes for an endpoint. With no configured
+// path to revert to, it keeps a PCE's.
+func (t *Template) LSP(name string, endpoint netip.Addr) *LSP {
+	return &LSP{
+		Name: name, Endpoint: endpoint, Color: t.Color, Preference: t.Preference, Setup: t.Setup, BindingSID: t.BindingSID,
+		DropUponInvalid: t.DropUponInvalid, SBFD: t.SBFD, SBFDDiscriminator: Discriminator(endpoint), Delegate: t.Delegate, Group: t.Group, PCEs: t.PCEs,
+		Constraints: t.Constraints, OnStateTimeout: StateKeep, RequestPath: true, MakeBeforeBreak: true, Revertive: true,
+	}
+}
+
+func (c *Config) validateTemplates(doc *yamlconf.Document, scopes pceScopes) {
+	seen := map[pcep.Color]string{}
+	for i := range c.OnDemand {
+		t, key := &c.OnDemand[i], fmt.Sprintf("on-demand[%d]", i)
+		unique(doc, seen, key+".color", t.Color)
+		t.Group = scopes.group(doc, key, t.Group, t.PCEs, t.Delegate)
+		t.Constraints.validate(doc, key+".constraints")
+		if c.Dataplane.checkBinding(doc, key+".binding-sid", t.BindingSID, t.Setup); !t.BindingSID.Auto && t.BindingSID != (BindingSID{}) {
+			doc.Failf(key+".binding-sid", "expected auto, as each LSP needs its own")
+		}
+		if c.BGP == nil {
+			doc.Failf(key, "expected a bgp section too, to bring the routes")
+		}
+	}
+}
+
+// Template returns the template for a color and an endpoint, or nil.
+func (c *Config) Template(color pcep.Color, endpoint netip.Addr) *Template {
+	for i := range c.OnDemand {
+		t := &c.OnDemand[i]
+		if t.Color == color && allows(t.Endpoints, endpoint) {
+			return t
+		}
+	}
+	return nil
+}
