@@ -93,3 +93,12 @@ func TestLabpceFollowsBGPLS(t *testing.T) {
 	peer.Announce(bgptest.PrefixSID(4, "192.0.2.4", 9000))
 	await("[16003 15004]")
 }
+
+func TestReloadRefusesAnotherASN(t *testing.T) {
+	const file = "dataplane: {driver: dry-run}\npces: [{address: 127.0.0.1, interface: nowhere0}]\nbgp: {asn: %d, peers: [{address: 127.0.0.1, interface: nowhere0}]}\n"
+	d := newDaemon(t, nil, fmt.Sprintf(file, 1)).start()
+	d.configure(fmt.Sprintf(file, 2))
+	if out, err := d.command("reload"); err == nil || !strings.Contains(fmt.Sprint(out, err), "bgp.asn cannot change") {
+		t.Error(out, err)
+	}
+}

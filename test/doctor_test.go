@@ -62,9 +62,13 @@ func TestDoctorWaitsForAnOpeningSession(t *testing.T) {
 	silent, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	defer func() { _ = silent.Close() }()
-	problems, failed := newDaemon(t, nil, securedFile(silent.Addr().String(), "")).start().examine()
-	if failed || !strings.Contains(fmt.Sprint(problems), "warning connecting to") {
-		t.Errorf("%+v", problems)
+	d := newDaemon(t, nil, securedFile(silent.Addr().String(), "")).start()
+	for _, want := range []string{"warning connecting to", "warning connecting again"} {
+		if problems, failed := d.examine(); failed || !strings.Contains(fmt.Sprint(problems), want) {
+			t.Errorf("%+v", problems)
+		}
+		_, err = d.command("pce", "reset", "a")
+		must(t, err)
 	}
 }
 

@@ -166,6 +166,6 @@ func TestEarlierStatesRestore(t *testing.T) {
 		}
 		h := &headEnd{t: t, d: d}
 		h.await("pccd show lsp revoked", "Control ...revoked by the operator")
-		h.await("pccd show status", "Problems none")
+		h.await("pccd show status", "Initiated LSPs 6 up, 1 down, 0 shut down; 1 without a PCE", "On-demand LSPs 1 up, ...", "BGP LSPs 1 up, ...", "Problems none")
 	}
 }

@@ -62,7 +62,7 @@ func plain[T any](mux *http.ServeMux, pattern string, f func(context.Context) (T
 
 func named[T any](mux *http.ServeMux, pattern string, f func(context.Context, string) (T, error)) {
 	unixapi.Handle(mux, pattern, func(r *http.Request, _ unixapi.None) (T, error) {
-		return classify(f(r.Context(), r.PathValue("name")))
+		return classify(f(r.Context(), unixapi.Name(r)))
 	})
 }
 

@@ -25,6 +25,8 @@ func (list *findings) sessions(pces []control.PCE) {
 		switch check := "pce " + p.Name; {
 		case p.Cause == control.Connecting:
 			list.add(check, Warning, "%s; run this again in a moment", p.Reason)
+		case p.Cause == pcep.DownLocal && !slices.ContainsFunc(p.Timers, func(t control.Timer) bool { return t.Name == "reconnect" }):
+			list.add(check, Warning, "connecting again (%s); run this again in a moment", p.Reason)
 		case p.Session == nil:
 			list.add(check, Failed, "%s", p.Reason)
 		case p.Session.Overloaded:

@@ -21,7 +21,7 @@ func (s *server) routes() *http.ServeMux {
 		if err := address.UnmarshalText([]byte(query.Get("pcc"))); err != nil {
 			return l, unixapi.BadRequest("pcc: " + err.Error())
 		}
-		s.do(func(c *pce.Core) { l, err = c.LSP(r.PathValue("name"), address, query.Get("speaker-id")) })
+		s.do(func(c *pce.Core) { l, err = c.LSP(unixapi.Name(r), address, query.Get("speaker-id")) })
 		return l, err
 	})
 	unixapi.Handle(mux, "POST /v1/orders", func(r *http.Request, o pce.Order) (pce.Outcome, error) { return s.execute(r.Context(), o) })
@@ -29,7 +29,7 @@ func (s *server) routes() *http.ServeMux {
 		return pce.Outcome{Message: "reloaded " + s.cfg.Topology}, s.reload()
 	})
 	unixapi.Handle(mux, "POST /v1/peers/{name}/failover", func(r *http.Request, _ unixapi.None) (_ pce.Outcome, err error) {
-		name := r.PathValue("name")
+		name := unixapi.Name(r)
 		s.do(func(c *pce.Core) { err = c.FailOver(name) })
 		return pce.Outcome{Message: name + " is given up until it is back"}, err
 	})

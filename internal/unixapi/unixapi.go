@@ -10,6 +10,8 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/pccd/pccd/internal/yamlconf"
@@ -20,7 +22,7 @@ func Serve(l net.Listener, mux *http.ServeMux) (stop func()) {
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		reply(w, http.StatusNotFound, failure{fmt.Sprintf("no route for %s %s", r.Method, r.URL.Path)})
 	})
-	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
+	server := &http.Server{Handler: hideSlash(mux), ReadHeaderTimeout: 10 * time.Second}
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
@@ -31,6 +33,24 @@ func Serve(l net.Listener, mux *http.ServeMux) (stop func()) {
 		<-done
 	}
 }
+
+// A ServeMux takes the name "/" for the end of a route, even if it is escaped.
+// So it is shown a byte that is in no printable name.
+const slashStandIn = "\xff"
+
+func hideSlash(mux *http.ServeMux) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		segments := strings.Split(r.URL.RawPath, "/")
+		if i := slices.IndexFunc(segments, func(s string) bool { return strings.EqualFold(s, "%2F") }); i >= 0 {
+			segments[i] = slashStandIn
+			r.URL.Path, r.URL.RawPath = strings.Join(segments, "/"), ""
+		}
+		mux.ServeHTTP(w, r)
+	}
+}
+
+// Name returns the {name} of a route.
+func Name(r *http.Request) string { return strings.ReplaceAll(r.PathValue("name"), slashStandIn, "/") }
 
 type failure struct {
 	Error string `json:"error"`

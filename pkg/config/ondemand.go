@@ -38,6 +38,7 @@ func (c *Config) validateTemplates(doc *yamlconf.Document, scopes pceScopes) {
 	for i := range c.OnDemand {
 		t, key := &c.OnDemand[i], fmt.Sprintf("on-demand[%d]", i)
 		unique(doc, seen, key+".color", t.Color)
+		checkEndpoints(doc, key+".endpoints", t.Endpoints)
 		t.Group = scopes.group(doc, key, t.Group, t.PCEs, t.Delegate)
 		t.Constraints.validate(doc, key+".constraints")
 		if c.Dataplane.checkBinding(doc, key+".binding-sid", t.BindingSID, t.Setup); !t.BindingSID.Auto && t.BindingSID != (BindingSID{}) {

@@ -29,6 +29,7 @@ func (r SteeringRule) validate(doc *yamlconf.Document, key string) {
 	if r.Name == "" && len(r.Endpoints) == 0 && r.Color == 0 {
 		doc.Failf(key, `expected name, endpoints or color to match on (name: "*" matches every LSP)`)
 	}
+	checkEndpoints(doc, key+".endpoints", r.Endpoints)
 	if _, err := path.Match(r.Name, ""); err != nil {
 		doc.Failf(key+".name", "expected a name or a pattern such as gold-*, found %q", r.Name)
 	}
@@ -46,6 +47,13 @@ func (r SteeringRule) Matches(name string, endpoint netip.Addr, color pcep.Color
 		}
 	}
 	return allows(r.Endpoints, endpoint) && (r.Color == 0 || r.Color == color)
+}
+
+// checkEndpoints refuses an empty list, which reads as none and would mean all.
+func checkEndpoints(doc *yamlconf.Document, key string, prefixes []netip.Prefix) {
+	if doc.Has(key) && len(prefixes) == 0 {
+		doc.Failf(key, "expected at least one prefix; for any endpoint, leave the key out")
+	}
 }
 
 // allows reports whether a is in one of the prefixes, or there are none.
