@@ -38,6 +38,8 @@ var (
 // ErrLocked means that another process has the directory.
 var ErrLocked = errors.New("in use by a running pccd")
 
+var errDamaged = errors.New("the file is damaged")
+
 // Store is an open state directory.
 type Store struct {
 	dir     *os.File // holds the lock
@@ -49,6 +51,7 @@ type Store struct {
 	Protocol uint8
 
 	file       fs.FileInfo // of db
+	damage     error       // once set, nothing more is written
 	generation uint64
 	count      int
 	stored     idSet
@@ -87,6 +90,16 @@ func (s *Store) path(name string) string { return filepath.Join(s.dir.Name(), na
 
 // Commit stores a result of [lsp.DB.Commit], whole or not at all.
 func (s *Store) Commit(state *lsp.State) (err error) {
+	if s.damage != nil {
+		return s.damage
+	}
+	defer func() {
+		if errors.Is(err, errDamaged) {
+			// bbolt may hold its locks for ever after a panic, so even Close would hang.
+			s.db, s.damage = nil, fmt.Errorf("%s: %w; restart pccd to set it aside", s.path(fileName), err)
+			err = s.damage
+		}
+	}()
 	defer survive(&err)()
 	if err := s.openForWriting(); err != nil {
 		return err
@@ -184,6 +197,10 @@ func (s *Store) openForWriting() error {
 	info, err := os.Stat(file)
 	switch {
 	case err == nil && s.db != nil && os.SameFile(info, s.file):
+		if info.Size() < s.file.Size() {
+			return fmt.Errorf("%w: it was cut short", errDamaged)
+		}
+		s.file = info
 		return nil
 	case err == nil && s.db != nil:
 		return fmt.Errorf("%s was replaced while in use; restart pccd to load it", file)
@@ -242,7 +259,7 @@ func survive(err *error) func() {
 	return func() {
 		debug.SetPanicOnFault(before)
 		if cause := recover(); cause != nil {
-			*err = fmt.Errorf("the file is damaged: %v", cause)
+			*err = fmt.Errorf("%w: %v", errDamaged, cause)
 		}
 	}
 }

@@ -232,3 +232,25 @@ func TestFileDeletedOrReplacedWhileInUse(t *testing.T) {
 		t.Error(cmp.Diff(want, got, same))
 	}
 }
+
+func TestFileDamagedWhileInUse(t *testing.T) {
+	for name, damage := range map[string]func(file string) error{
+		"emptied":   func(file string) error { return os.Truncate(file, 0) },
+		"cut short": func(file string) error { return os.Truncate(file, 2*int64(os.Getpagesize())) },
+		"overwritten": func(file string) error {
+			return os.WriteFile(file, make([]byte, len(read(t, file))), 0o600)
+		},
+	} {
+		dir, state := t.TempDir(), sample()
+		s, err := Open(dir)
+		must(t, err)
+		must(t, s.Commit(&state))
+		must(t, damage(filepath.Join(dir, fileName)))
+		for range 2 {
+			if err := s.Commit(&state); !errors.Is(err, errDamaged) {
+				t.Errorf("%s: %v", name, err)
+			}
+		}
+		must(t, s.Close())
+	}
+}
