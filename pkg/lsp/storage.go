@@ -28,17 +28,17 @@ type storage struct {
 }
 
 func (db *DB) restore(stored State) {
-	db.lastID, db.lost, db.metaDirty = stored.LastID, db.notAfterNow(stored.Lost), true
+	db.lastID, db.lost, db.metaDirty = stored.LastID, db.resume(stored.Lost), true
 	if stored.Origin != Intact {
 		db.lost = db.now
 	}
 	for _, record := range stored.PCEs {
-		record.DownSince = db.notAfterNow(record.DownSince)
+		record.DownSince = db.resume(record.DownSince)
 		db.pces = append(db.pces, db.newPCE(record))
 	}
 	for _, record := range stored.LSPs {
 		l := &lsp{Record: record.Record}
-		l.Uncontrolled = db.notAfterNow(l.Uncontrolled)
+		l.Uncontrolled = db.resume(l.Uncontrolled)
 		for _, s := range record.Sightings {
 			if p := db.pce(s.PCE); p != nil {
 				p.enter(&sighting{lsp: l, view: &p.view, seq: s.Seq, delegated: s.Delegated, removed: s.Removed})
@@ -63,12 +63,13 @@ func (db *DB) restore(stored State) {
 	}
 }
 
-// notAfterNow keeps a clock that was set back from stretching a timer.
-func (db *DB) notAfterNow(t time.Time) time.Time {
-	if t.After(db.now) {
-		return db.now
+// resume puts a stored time on the monotonic clock, so that setting the wall
+// clock from now on moves no timer. One that was set back stretches none either.
+func (db *DB) resume(t time.Time) time.Time {
+	if t.IsZero() {
+		return t
 	}
-	return t
+	return db.now.Add(min(0, t.Sub(db.now)))
 }
 
 // Commit numbers the batch's changes and returns what must be stored before
