@@ -30,7 +30,7 @@ bench:
 	@scripts/bench $(STAGES)
 
 soak:
-	@scripts/soak
+	@scripts/soak $(STAGES)
 
 clean:
 	rm -rf bin dist

@@ -192,21 +192,7 @@ func TestKernelChanges(t *testing.T) {
 
 	// The event that matters is lost to a full buffer.
 	must(t, d.cmd.Process.Signal(syscall.SIGSTOP))
-	var noise []string
-	for i := range 4000 {
-		noise = append(noise, fmt.Sprintf("route add blackhole 100.64.%d.%d/32", i>>8, i&255))
-	}
-	l.r1.IP(noise...)
-	l.r1.MPLS("route replace 16002 via inet 10.0.13.3")
-	l.r1.Do(func() error {
-		sockets, err := os.ReadFile("/proc/thread-self/net/netlink")
-		for line := range strings.Lines(string(sockets)) {
-			if drops := strings.Fields(line)[8]; drops != "Drops" && drops != "0" {
-				return nil
-			}
-		}
-		return fmt.Errorf("no event was dropped (%w):\n%s", err, sockets)
-	})
+	overrun(t, l.r1, func() { l.r1.MPLS("route replace 16002 via inet 10.0.13.3") })
 	must(t, d.cmd.Process.Signal(syscall.SIGCONT))
 	l.awaitTrace(behind4, "south 16004")
 

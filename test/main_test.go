@@ -146,12 +146,18 @@ func (d *daemon) configure(yaml string) {
 	must(d.t, os.WriteFile(d.path("pccd.yaml"), []byte(head+yaml), 0o644))
 }
 
-func (d *daemon) start() *daemon {
+// launch is start without the wait.
+func (d *daemon) launch() {
 	d.t.Helper()
 	// A benchmark measures the binary that is shipped, not the test's with all that is linked into that.
 	d.cmd = exec.Command(cmp.Or(os.Getenv("PCCD_BINARY"), "pccd"), "run", "-c", d.path("pccd.yaml"))
 	d.cmd.Stderr = &d.log
 	in(d.t, d.ns, d.cmd.Start)
+}
+
+func (d *daemon) start() *daemon {
+	d.t.Helper()
+	d.launch()
 	eventually(d.t, func() string {
 		_, err := unixapi.Get[control.Status](d.t.Context(), d.path("socket"), "/v1/status")
 		return unless(err == nil, "pccd did not start: %v", err)

@@ -1,0 +1,149 @@
+package test
+
+import (
+	"errors"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+	"testing"
+	"time"
+)
+
+func TestKills(t *testing.T) { newRig(t, 2).begin().kill(soak(4, 200)) }
+
+// kill sends n SIGKILLs under load. Every other one is followed by one more,
+// which falls in the start or the synchronization.
+func (r *rig) kill(n int) {
+	for i := range n {
+		r.load(1 + rand.N(100))
+		r.stop(syscall.SIGKILL)
+		if i%2 == 1 {
+			r.launch()
+			time.Sleep(rand.N(r.startup))
+			r.stop(syscall.SIGKILL)
+		}
+		r.restart()
+		r.audit()
+	}
+	r.t.Logf("%d kills under load and %d in the start; %+v", n, n/2, r.pces[0].counts())
+}
+
+func TestTruncatedState(t *testing.T) {
+	r := newRig(t, 2).begin()
+	for range soak(1, 10) {
+		r.truncate(false)
+		r.truncate(true)
+	}
+}
+
+// truncate cuts the state file short, under a running daemon or a dead one. The
+// routes must stay until the PCE has brought its LSPs back.
+func (r *rig) truncate(running bool) {
+	r.load(50)
+	r.audit()
+	cut := func(size int) { must(r.t, os.Truncate(r.path("state/state.db"), int64(size))) }
+	if running {
+		cut(rand.N(3) * os.Getpagesize()) // none, one or both of bbolt's headers stay
+		r.awaitRefusals("damaged")
+		r.awaitRefusals("damaged")
+		r.stop(syscall.SIGTERM)
+	} else {
+		r.stop(syscall.SIGKILL)
+		cut(rand.N(r.stateBytes()))
+	}
+	_, routes := r.acknowledged()
+	restore := r.pces[0].expectLoss()
+	r.restart()
+	aside, _ := filepath.Glob(r.path("state/state.db.corrupt-*"))
+	if complaint := r.checkKernel(routes); complaint != "" || len(aside) != 1 {
+		r.t.Fatalf("set aside: %v; %s", aside, complaint)
+	}
+	must(r.t, os.Remove(aside[0]))
+	restore()
+	r.audit()
+	if _, again := r.acknowledged(); difference("", again, routes) != "" {
+		r.t.Fatal(difference("the PCE", again, routes))
+	}
+}
+
+// awaitRefusals loads the daemon until it refuses requests and shows why.
+func (r *rig) awaitRefusals(problem string) {
+	r.t.Helper()
+	k := r.pces[0]
+	before := k.counts().refused
+	k.work(true)
+	eventually(r.t, func() string { return unless(k.counts().refused > before, "nothing is refused: %+v", k.counts()) })
+	r.awaitProblem(problem)
+	r.quiesce()
+}
+
+// inOwnMounts runs the test again in a new mount namespace, and returns true there.
+func inOwnMounts(t *testing.T) bool {
+	const marker = "PCCD_TEST_OWN_MOUNTS"
+	if os.Getenv(marker) != "" {
+		return true
+	}
+	cmd := exec.Command("/proc/self/exe", "-test.v", "-test.run=^"+t.Name()+"$")
+	cmd.Env, cmd.SysProcAttr = append(os.Environ(), marker+"=1"), &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNS}
+	if a := cmd.SysProcAttr; os.Getuid() != 0 {
+		a.Cloneflags = syscall.CLONE_NEWUSER
+		a.UidMappings, a.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getuid(), Size: 1}}, []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}}
+	}
+	out, err := cmd.CombinedOutput()
+	if err != nil && !errors.As(err, new(*exec.ExitError)) && os.Getenv("PCCD_TEST_KERNEL") == "" {
+		t.Skipf("no mount namespace can be made here: %v", err)
+	}
+	t.Logf("%s", out)
+	must(t, err)
+	return false
+}
+
+func TestFullAndReadOnlyDisk(t *testing.T) {
+	if !inOwnMounts(t) {
+		return
+	}
+	r := newRig(t, 2)
+	disk, k := r.path("state"), r.pces[0]
+	must(t, os.Mkdir(disk, 0o700))
+	must(t, syscall.Mount("tmpfs", disk, "tmpfs", 0, "size=8m,mode=700"))
+	t.Cleanup(func() { _ = syscall.Unmount(disk, syscall.MNT_DETACH) })
+	recovers := func() {
+		r.awaitProblem("")
+		r.load(100)
+		r.audit()
+	}
+	r.begin()
+	for range soak(1, 5) {
+		if err := os.WriteFile(r.path("state/ballast"), make([]byte, 8<<20), 0o600); !errors.Is(err, syscall.ENOSPC) {
+			t.Fatal("the disk is not full: ", err)
+		}
+		// The file has some room of its own, which only more LSPs use up.
+		refused := k.counts().refused
+		eventually(t, func() string {
+			k.widen(1)
+			k.work(true)
+			return unless(k.counts().refused > refused, "nothing is refused")
+		})
+		r.awaitLog("no space left")
+		r.audit()
+		k.work(true)
+		r.stop(syscall.SIGKILL)
+		r.restart()
+		r.audit()
+		must(t, os.Remove(r.path("state/ballast")))
+		recovers()
+
+		// Linux refuses to remount while a file is open for writing.
+		k.work(true)
+		r.stop(syscall.SIGKILL)
+		must(t, syscall.Mount("", disk, "", syscall.MS_REMOUNT|syscall.MS_RDONLY, ""))
+		r.restart()
+		r.awaitRefusals("read-only file system")
+		r.audit()
+		must(t, syscall.Mount("", disk, "", syscall.MS_REMOUNT, ""))
+		recovers()
+	}
+	t.Logf("%+v", k.counts())
+}
