@@ -86,6 +86,7 @@ func TestMistakes(t *testing.T) {
 		"router-id: 192.0.2.1": "f:1: pces: expected a list with at least one PCE's address",
 		"router-id: 192.0.2.1\nsbfd: {reflector: {}}\nlsps: [{endpoint: 192.0.2.4}]":  "f:1: pces: expected a list with at least one PCE's address",
 		smallest + "steering: [{color: 1, endpoints: [], sbfd: true}]":                "f:4: steering[0].endpoints: expected at least one prefix; for any endpoint, leave the key out",
+		lsp(`path: ["srv6 node fc00::2"]`):                                            "f:5: lsps[0].path[0]: expected an SRv6 SID; pccd cannot find one for an NAI",
 		smallest + "dataplane: {metric: 4294967294}":                                  "f:4: dataplane.metric: expected a whole number from 1 to 4294967293, found \"4294967294\"",
 		"router_id: 192.0.2.1\npces: [{address: a}]":                                  `f:1: router_id: unknown key; did you mean "router-id"?`,
 		"router-id: 192.0.2.1\npces:\n":                                               "f:2: pces: expected a list with at least one PCE's address",

@@ -142,6 +142,9 @@ func (c *Config) checkPath(doc *yamlconf.Document, key string, ero pcep.ERO) {
 		doc.Failf(key, "%s", err.Detail)
 	}
 	for i, hop := range ero {
+		if s, ok := hop.(pcep.SRv6Subobject); ok && !s.SID.IsValid() {
+			doc.Failf(fmt.Sprintf("%s[%d]", key, i), "expected an SRv6 SID; pccd cannot find one for an NAI")
+		}
 		s, ok := hop.(pcep.SRSubobject)
 		if !ok || s.SID != pcep.SIDIndex {
 			continue
