@@ -188,6 +188,22 @@ func (db *DB) unbind(l *lsp) {
 	db.changed(l)
 }
 
+// leaveShared is for an LSP that enters the policy of key, or none. The binding
+// SIDs that it shared stay behind (RFC 9256 section 6.1).
+func (db *DB) leaveShared(l *lsp, intent *intent, key policyKey) {
+	shared := func(t pcep.BindingTLV) bool { return db.rival(l, key, t.Binding) != nil }
+	if b := l.extras().Binding; b != (pcep.Binding{}) && shared(standardTLV(b)) {
+		db.unbind(l)
+	}
+	if slices.ContainsFunc(intent.Bindings, shared) {
+		intent.Bindings = slices.DeleteFunc(slices.Clone(intent.Bindings), shared)
+		intent.seal() // it has shrunk
+		l.Intent, l.decoded = intent.Intent, nil
+		db.settleBindings(l)
+		db.changed(l)
+	}
+}
+
 // bind gives l the binding SID that its configuration asks for, if it can be had.
 func (db *DB) bind(l *lsp, key policyKey) {
 	var want config.BindingSID

@@ -118,7 +118,7 @@ func (db *DB) nextChange(l *lsp) (f Forwarding, _ bool) {
 		}
 		// First, so that a refused change has this to fall back on.
 		intent := l.intent()
-		db.takeRole(l, intent)
+		db.takeRole(l, &intent)
 		f = db.forwarding(l, intent)
 		if l.reprogram = false; l.tornDown {
 			f.Paths = nil
@@ -134,11 +134,10 @@ func (db *DB) nextChange(l *lsp) (f Forwarding, _ bool) {
 }
 
 // takeRole brings l's policy and binding SID in line with its intent and the configuration.
-func (db *DB) takeRole(l *lsp, intent intent) {
-	r := db.roleOf(l, intent, db.settingsOf(l, intent))
-	// A binding SID that it shared stays with the policy that it leaves (RFC 9256 section 6.1).
-	if b := l.extras().Binding; b != (pcep.Binding{}) && (l.candidacy == nil || l.candidacy.key != r.key) && db.rival(l, r.key, b) != nil {
-		db.unbind(l)
+func (db *DB) takeRole(l *lsp, intent *intent) {
+	r := db.roleOf(l, *intent, db.settingsOf(l, *intent))
+	if db.reserve(l, intent.Bindings); l.candidacy == nil || l.candidacy.key != r.key {
+		db.leaveShared(l, intent, r.key)
 	}
 	db.enlist(l, r)
 	db.bind(l, r.key)
