@@ -84,7 +84,7 @@ func (w *policyWorld) checkBindings() {
 			owner = fmt.Sprint("policy ", s.Candidate.Policy.ID)
 		}
 		for _, b := range s.Bindings {
-			if other := owners[b]; other != "" && other != owner || s.Up && w.kernel.Table.Ours[fib.Label(b.Label)] == nil {
+			if other := owners[b]; other != "" && other != owner || s.Up && w.kernel.Table.Ours[b.Label] == nil {
 				w.t.Fatalf("%v of %s (%s) is missing, or is also that of %q:\n%s", b, name, owner, other, w.forwarding())
 			}
 			owners[b] = owner

@@ -113,7 +113,7 @@ func (l *lsp) tunnel() pcep.PLSPID { return cmp.Or(l.extras().Tunnel, l.ID) }
 
 // switched keeps the traffic on a protection LSP that is not revertive.
 func (db *DB) switched(to, from *lsp) {
-	if to.working() == from && !(db.revertive(from) && db.revertive(to)) {
+	if to.working() == from && (!db.revertive(from) || !db.revertive(to)) {
 		db.standIn(to, true)
 	}
 }
