@@ -103,7 +103,7 @@ func (d *daemon) lasting() map[string]map[string]any {
 	} {
 		for _, object := range get[[]map[string]any](d, "/v1/"+route) {
 			kept := map[string]any{}
-			for _, field := range strings.Fields(fields) {
+			for field := range strings.FieldsSeq(fields) {
 				kept[field] = object[field]
 			}
 			all[fmt.Sprint(route, "/", object["name"])] = kept

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"time"
 )
 
@@ -109,7 +110,7 @@ func readPcapng(r *bufio.Reader, packet packetFunc) error {
 		if err != nil {
 			return err
 		}
-		body := append(head[8:], rest...)
+		body := slices.Concat(head[8:], rest)
 		switch kind, body := order.Uint32(head), body[:len(body)-4]; {
 		case kind == blockInterface && len(body) >= 8:
 			interfaces = append(interfaces, captureInterface{uint32(order.Uint16(body)), resolution(order, body[8:])})

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -80,7 +81,7 @@ func readRaw(r io.Reader, found func(Found) error) error {
 		case !isHeader(message):
 			return fmt.Errorf("% x, at offset %d, is not the header of a PCEP message, which begins with 20", message, offset)
 		}
-		message = append(message, make([]byte, be.Uint16(message[2:])-headerLength)...)
+		message = slices.Concat(message, make([]byte, be.Uint16(message[2:])-headerLength))
 		if n, err := io.ReadFull(r, message[headerLength:]); err != nil {
 			return fmt.Errorf("the message at offset %d claims %d bytes, and the input ends after %d", offset, len(message), headerLength+n)
 		}

@@ -101,7 +101,7 @@ func walkFields(v reflect.Value) (nodes []Node) {
 		case field.Anonymous && value.Kind() == reflect.Struct:
 			nodes = append(nodes, walkFields(value)...)
 			// The color is what an operator looks for, and lies in TLVs that are kept raw.
-			if x, ok := value.Interface().(pcep.Extensions); ok && x.SRPolicy(0).Color != 0 {
+			if x, ok := reflect.TypeAssert[pcep.Extensions](value); ok && x.SRPolicy(0).Color != 0 {
 				nodes = append(nodes, Node{name: "sr-policy", children: walkFields(reflect.ValueOf(x.SRPolicy(0)))})
 			}
 		default:

@@ -165,7 +165,7 @@ func (db *DB) allocate(key policyKey, srv6 bool) (pcep.Binding, bool) {
 			b.SID = db.lastSID
 		} else {
 			if db.lastLabel++; !labels.Contains(db.lastLabel) {
-				db.lastLabel = pcep.Label(labels.First)
+				db.lastLabel = labels.First
 			}
 			b.Label = db.lastLabel
 		}
@@ -252,7 +252,8 @@ func (db *DB) requestedBindings(l *lsp, key policyKey, asked []pcep.BindingTLV) 
 	for _, t := range asked {
 		alike := func(have pcep.BindingTLV) bool { return have.SID.IsValid() == t.Form.IsSRv6() }
 		t.UnknownFlags = 0
-		switch ok := false; {
+		var ok bool
+		switch {
 		case t.Remove:
 			continue
 		case t.Behavior != 0 && t.Behavior != pcep.BehaviorB6Encaps && t.Behavior != pcep.BehaviorUnknown:

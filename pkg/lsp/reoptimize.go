@@ -191,7 +191,7 @@ func (db *DB) optimizer(r Reoptimization, lsps []*lsp) (*pce, error) {
 	var reasons []string
 	for _, p := range db.pces {
 		barred := func(l *lsp) bool { return !db.mayAsk(p, l) }
-		why := ""
+		var why string
 		switch s, i := p.session, slices.IndexFunc(lsps, barred); {
 		case r.PCE != "" && r.PCE != p.Name:
 			continue

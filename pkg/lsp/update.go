@@ -231,9 +231,10 @@ func keepPolicy(intent *intent, current intent, r *pcep.LSPRequest) {
 		list := slices.DeleteFunc(slices.Clone(intent.Extensions.Associations), func(old pcep.Association) bool {
 			return sameGroup(old, a) || old.Type == a.Type && (a.Type == pcep.AssociationSRPolicy || a.Type == pcep.AssociationJuniperSRPolicy)
 		})
-		if intent.Extensions.Associations = list; !a.Remove {
-			intent.Extensions.Associations = append(list, a)
+		if !a.Remove {
+			list = append(list, a)
 		}
+		intent.Extensions.Associations = list
 	}
 	if vendor := slices.DeleteFunc(slices.Clone(r.Vendor), func(v pcep.VendorInformation) bool { return v.Enterprise != pcep.EnterpriseCisco }); len(vendor) > 0 {
 		intent.Extensions.Vendor = vendor
