@@ -147,12 +147,9 @@ func TestFaultyPCE(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			r := newRig(t, 3)
 			bad := r.pces[2]
-			if bad.widen(50); c.conduct == goesSilent {
-				bad.locked(func() { bad.open.Keepalive, bad.open.DeadTimer = 1, 1 })
-			}
+			bad.widen(50)
 			bad.narrow()
 			r.begin()
-			refused := r.pces[0].counts().refused // before the links were up
 			bad.behave(c.conduct)
 			var heap float64
 			for start := time.Now(); !c.felt(r) || time.Since(start) < soak(time.Second, time.Minute); r.load(200) {
@@ -165,7 +162,7 @@ func TestFaultyPCE(t *testing.T) {
 			first, second := r.pces[0].counts(), r.pces[1].counts()
 			t.Logf("%d requests, the slowest in %v; %d faulty connections; heap goal %.0f MB, resident %.0f MB",
 				first.acknowledged, first.slowest.Round(time.Millisecond), bad.counts().connections-2, heap/1e6, r.peakMegabytes())
-			if first.connections != 1 || second.connections != 1 || first.refused != refused || heap > heapLimit {
+			if first.connections != 1 || second.connections != 1 || first.refused != 0 || heap > heapLimit {
 				t.Errorf("the others saw %+v and %+v, and the heap may be %.0f MB", first, second, heapLimit/1e6)
 			}
 		})

@@ -25,9 +25,10 @@ func (r *rig) kill(n int) {
 			r.stop(syscall.SIGKILL)
 		}
 		r.restart()
-		r.audit()
+		if r.audit(); (i+1)%20 == 0 {
+			r.t.Logf("%d kills under load and %d in the start; %d requests", i+1, (i+1)/2, r.pces[0].counts().acknowledged)
+		}
 	}
-	r.t.Logf("%d kills under load and %d in the start; %+v", n, n/2, r.pces[0].counts())
 }
 
 func TestTruncatedState(t *testing.T) {
@@ -46,7 +47,6 @@ func (r *rig) truncate(running bool) {
 	cut := func(size int) { must(r.t, os.Truncate(r.path("state/state.db"), int64(size))) }
 	if running {
 		cut(rand.N(3) * os.Getpagesize()) // none, one or both of bbolt's headers stay
-		r.awaitRefusals("damaged")
 		r.awaitRefusals("damaged")
 		r.stop(syscall.SIGTERM)
 	} else {
@@ -145,5 +145,5 @@ func TestFullAndReadOnlyDisk(t *testing.T) {
 		must(t, syscall.Mount("", disk, "", syscall.MS_REMOUNT, ""))
 		recovers()
 	}
-	t.Logf("%+v", k.counts())
+	t.Logf("%d requests succeeded and %d were refused", k.counts().acknowledged, k.counts().refused)
 }

@@ -116,6 +116,9 @@ func (k *keeper) serve(tcp net.Conn) {
 		k.tally.connections++
 		conn.adopt(k.conduct)
 	})
+	if conn.conduct == goesSilent {
+		open.Keepalive, open.DeadTimer = 1, 1
+	}
 	session, err := pcep.Establish(k.t.Context(), conn, pcep.SessionConfig{Open: open})
 	if err != nil {
 		return
