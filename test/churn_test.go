@@ -12,7 +12,9 @@ import (
 // configuration is reloaded and a link flaps. A leak raises the floor of some
 // quantity, so the lowest of the last quarter is held against that of the second.
 func TestChurn(t *testing.T) {
-	r := newRig(t, 2).begin()
+	r := newRig(t, 2)
+	r.pces[0].widen(soak(0, 750))
+	r.begin()
 	quantities := []struct {
 		name, gauge   string
 		growth, slack float64

@@ -73,7 +73,7 @@ func assemble(t *testing.T, ns *netnstest.NS, pces int) *rig {
 		r.pces = append(r.pces, newKeeper(t, ns, i))
 		yaml += fmt.Sprintf("  - {name: pce%d, address: 127.0.0.1, port: %d}\n", i, r.pces[i].port)
 	}
-	r.pces[0].widen(soak(100, 1000))
+	r.pces[0].widen(soak(100, 250))
 	r.daemon = newDaemon(t, ns, yaml)
 	return r
 }
