@@ -119,3 +119,11 @@ func (h *headEnd) awaitAnswers(suffix string) {
 		return complaint
 	})
 }
+
+func TestUnprobedLSPSaysWhy(t *testing.T) {
+	p := newPCE(t, nil)
+	d := newDaemon(t, nil, fmt.Sprintf("dataplane: {driver: dry-run}\npces: [{address: 127.0.0.1, port: %d}]\nsteering: [{name: v6, sbfd: true}]", p.port)).start()
+	p.synchronize()
+	p.create("v6", "2001:db8::4", "16002")
+	d.awaitLog("needs an sbfd-discriminator")
+}

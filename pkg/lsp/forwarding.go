@@ -206,6 +206,8 @@ func (db *DB) forwarding(l *lsp, intent intent) Forwarding {
 	}
 	if local.sbfd && local.discriminator != 0 {
 		f.Probe = &Probe{l.Endpoint, local.discriminator}
+	} else if local.sbfd {
+		db.warn(nil, l, "not probed: S-BFD to an IPv6 endpoint needs an sbfd-discriminator, which a steering rule can give")
 	}
 	if !l.shutdown() && !intent.AdminDown {
 		f.Paths = alternatives(l.paths(intent))
