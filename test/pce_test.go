@@ -30,8 +30,11 @@ func newPCE(t testing.TB, ns *netnstest.NS) *pce {
 		Keepalive: 30, DeadTimer: 120, Stateful: true, Flags: pcep.FlagUpdate | pcep.FlagInitiate | pcep.FlagDBVersion,
 		SetupTypes: []pcep.SetupType{0, 1}, SR: &pcep.SRCapability{}, Cleanup: new(uint32(60)),
 	}}
-	in(t, ns, func() (err error) {
-		p.listener, err = net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	var plain net.ListenConfig
+	plain.SetMultipathTCP(false) // whose sockets lack some of TCP's options
+	in(t, ns, func() error {
+		l, err := plain.Listen(t.Context(), "tcp", "127.0.0.1:0")
+		p.listener, _ = l.(*net.TCPListener)
 		return err
 	})
 	p.port = p.listener.Addr().(*net.TCPAddr).Port
