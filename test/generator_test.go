@@ -71,11 +71,13 @@ func (g *generator) load(n, window int, request func(int) pcep.Message) (time.Du
 	start, ids, allowed, failed := time.Now(), make([]pcep.PLSPID, n), make(chan int, n+1), make(chan error, 1)
 	go func() {
 		var err error
-		for sent, upTo := 0, 0; sent < n && err == nil; sent = upTo {
-			for upTo = <-allowed; len(allowed) > 0; {
+		for sent := 0; sent < n && err == nil; {
+			upTo := <-allowed
+			for len(allowed) > 0 {
 				upTo = <-allowed
 			}
 			_, err = g.conn.Write(wire[ends[sent]:ends[upTo]])
+			sent = upTo
 		}
 		failed <- err
 	}()
