@@ -121,6 +121,7 @@ func Run(ctx context.Context, opts Options) (err error) {
 	}
 	a.store, a.sidStore = states, states
 	a.start(time.Now(), state)
+	a.memory.working()
 	a.endBatch()
 	a.retireProtocol(states)
 	// A long restore must not use up the wait for PCEs.

@@ -160,7 +160,7 @@ func (d *Dataplane) judge(b *binding) {
 			continue
 		}
 		b.owner = cmp.Or(b.owner, d.group(l))
-		if d.report(l); !d.onTrial(l) || d.visits[l.visit-1].fallback.binds(b.Binding) {
+		if d.include(l); !d.onTrial(l) || d.visits[l.visit-1].fallback.binds(b.Binding) {
 			continue
 		}
 		if err := d.denial(b, l); err != nil {

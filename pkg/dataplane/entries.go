@@ -49,18 +49,32 @@ type visit struct {
 	asked, trying bool
 }
 
-// report returns e's Result in the Apply that is running or next.
-func (d *Dataplane) report(e *entry) *Result {
+// include makes e part of the Apply that is running or next.
+func (d *Dataplane) include(e *entry) {
 	if e.visit == 0 {
-		d.visits, d.results = append(d.visits, visit{entry: e}), append(d.results, Result{ID: e.id})
+		d.visits = append(d.visits, visit{entry: e})
 		e.visit = uint32(len(d.visits))
 	}
+}
+
+// report returns e's Result in that Apply.
+func (d *Dataplane) report(e *entry) *Result {
+	d.include(e)
+	d.growResults()
 	return &d.results[e.visit-1]
+}
+
+// growResults is left until they are needed, so that a large batch allocates them once.
+func (d *Dataplane) growResults() {
+	d.results = slices.Grow(d.results, len(d.visits)-len(d.results))
+	for _, v := range d.visits[len(d.results):] {
+		d.results = append(d.results, Result{ID: v.entry.id})
+	}
 }
 
 // touch queues e to be resolved and installed again.
 func (d *Dataplane) touch(e *entry) {
-	d.report(e)
+	d.include(e)
 	if p := e.policy(); p != nil {
 		if !p.queued {
 			p.queued, d.dirtyPolicies = true, append(d.dirtyPolicies, e)
@@ -76,7 +90,7 @@ func (d *Dataplane) stage(c Change) {
 		e = &entry{carrier: carrier{id: c.ID}}
 		d.entries[c.ID] = e
 	}
-	d.report(e)
+	d.include(e)
 	d.visits[e.visit-1] = visit{entry: e, fallback: e.spec, asked: true, trying: c.Try && c.Policy == nil}
 	if c.Policy != nil {
 		d.setPolicy(e, c.Policy)
@@ -100,6 +114,7 @@ func (d *Dataplane) refuse(l *entry, err *Error) {
 
 // takeResults ends an Apply.
 func (d *Dataplane) takeResults() []Result {
+	d.growResults()
 	results := d.results[:0]
 	if cap(d.results) <= maxRecycled {
 		results = make([]Result, 0, len(d.results))

@@ -17,6 +17,7 @@ package lsp
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/pccd/pccd/pkg/config"
@@ -98,6 +99,9 @@ func (db *DB) info(p *pce, l *lsp, text string) {
 	}
 	if l != nil {
 		n.LSP = l.Name
+	}
+	if len(db.notices) == cap(db.notices) {
+		db.notices = slices.Grow(db.notices, len(db.notices)) // append leaves more garbage
 	}
 	db.notices = append(db.notices, n)
 }

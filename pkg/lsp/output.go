@@ -90,8 +90,8 @@ func (w *writer) room() bool { return w.pce.session.unwritten+len(w.Messages) < 
 func (w *writer) report(st statement, request *pcep.SRP) *pcep.LSP {
 	m := w.db.draft(st)
 	w.pce.render(m, st, request)
-	w.Messages = append(w.Messages, &m.PCRpt)
-	return m.reports[0].LSP
+	w.Messages = append(w.Messages, m)
+	return m.Reports[0].LSP
 }
 
 func (w *writer) fill() {

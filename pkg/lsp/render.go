@@ -17,21 +17,22 @@ type outgoing struct {
 }
 
 // draft returns st as a message whose SRP and LSP objects may be changed.
-func (db *DB) draft(st statement) *outgoing {
-	m := new(outgoing)
-	if r := db.fresh[st.lsp]; r != nil && st.wire == st.lsp.report {
-		m.srp.SetupType, m.object = r.setupType, r.object
-		m.reports[0] = pcep.Report{SRP: &m.srp, LSP: &m.object, Paths: r.paths, Extensions: r.extensions}
-	} else {
-		m.reports[0] = unpack(st.wire)
+func (db *DB) draft(st statement) *pcep.PCRpt {
+	r := db.fresh[st.lsp]
+	if r == nil || st.wire != st.lsp.report {
+		m := unpackMessage(st.wire)
+		m.Reports[0].Err = nil
+		return m
 	}
-	m.Reports, m.reports[0].Err = m.reports[:], nil
-	return m
+	m := &outgoing{srp: pcep.SRP{SetupType: r.setupType}, object: r.object}
+	m.reports[0] = pcep.Report{SRP: &m.srp, LSP: &m.object, Paths: r.paths, Extensions: r.extensions}
+	m.Reports = m.reports[:]
+	return &m.PCRpt
 }
 
 // render words the draft of st for p's session, in answer to request if not nil.
-func (p *pce) render(m *outgoing, st statement, request *pcep.SRP) {
-	s, r := p.session, &m.reports[0]
+func (p *pce) render(m *pcep.PCRpt, st statement, request *pcep.SRP) {
+	s, r := p.session, &m.Reports[0]
 	object := r.LSP
 	if request != nil {
 		r.SRP.ID, r.SRP.Remove = request.ID, request.Remove && st.removed

@@ -11,6 +11,7 @@ import (
 type lspSet struct {
 	pages []*page
 	count int
+	spare *page // an LSP that only passes through would cost a page
 }
 
 const pageSize = 64
@@ -27,7 +28,9 @@ func (s *lspSet) get(id pcep.PLSPID) *lsp {
 func (s *lspSet) add(l *lsp) {
 	n := int(l.ID / pageSize)
 	if s.pages = append(s.pages, make([]*page, max(0, n+1-len(s.pages)))...); s.pages[n] == nil {
-		s.pages[n] = new(page)
+		if s.pages[n], s.spare = s.spare, nil; s.pages[n] == nil {
+			s.pages[n] = new(page)
+		}
 	}
 	if s.pages[n][l.ID%pageSize] == nil {
 		s.count++
@@ -41,7 +44,7 @@ func (s *lspSet) remove(id pcep.PLSPID) {
 	}
 	p := s.pages[id/pageSize]
 	if p[id%pageSize], s.count = nil, s.count-1; *p == (page{}) {
-		s.pages[id/pageSize] = nil
+		s.pages[id/pageSize], s.spare = nil, p
 	}
 }
 

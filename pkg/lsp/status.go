@@ -102,15 +102,16 @@ func (db *DB) LSP(name string) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
+	intent := l.intent()
 	s := Status{
 		ID: l.ID, Name: l.Name, Source: db.source(l), Endpoint: l.Endpoint, Creator: l.Creator, Group: l.Group,
-		Color: db.srPolicy(l, l.intent()).Color, Up: l.installed.Up, Holder: l.Holder,
+		Color: db.srPolicy(l, intent).Color, Up: l.installed.Up, Holder: l.Holder,
 		PathBy: l.By, Computed: l.Computed, LastRefusal: l.rare().lastRefusal, Disjoint: l.disjointness(),
 	}
 	if l.cfg != nil {
 		s.DisjointGroup = l.cfg.DisjointGroup
 	}
-	paths := l.paths(l.intent())
+	paths := l.paths(intent)
 	for i, path := range paths {
 		p := PathStatus{ERO: path.ERO, Alternative: alternative(paths, i)}
 		if _, p.Carrying = l.installed.carrying(paths, i); path.Attrib != nil {
@@ -119,7 +120,7 @@ func (db *DB) LSP(name string) (Status, error) {
 		s.Paths = append(s.Paths, p)
 	}
 	s.Learned, s.BindingProblem = l.learned(), db.unbound[l]
-	for _, t := range l.bindingsOf(l.intent()) {
+	for _, t := range l.bindingsOf(intent) {
 		s.Bindings = append(s.Bindings, t.Binding)
 	}
 	if c := l.candidacy; c != nil {

@@ -79,11 +79,13 @@ func (db *DB) Commit() *State {
 	if db.storeErr != nil {
 		n = len(db.handedOver.list)
 	}
-	for _, l := range db.handedOver.takeUpTo(n) {
-		db.changed(l)
-	}
 	for _, l := range db.toPublish.take() {
 		db.publish(l)
+	}
+	for _, l := range db.handedOver.takeUpTo(n) {
+		db.dirty.add(l.ID)
+		db.recount(l)
+		db.updateViews(l, false)
 	}
 	for _, p := range db.pces {
 		if len(db.handedOver.list) == 0 {

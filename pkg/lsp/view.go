@@ -162,6 +162,11 @@ func (db *DB) publish(l *lsp) {
 		digest := digest(l.report, l.By)
 		differs, l.Digest = digest != l.Digest, digest
 	}
+	db.updateViews(l, differs)
+}
+
+// updateViews is the end of publish, and all that a change of holder needs. differs is about l's report.
+func (db *DB) updateViews(l *lsp, differs bool) {
 	for _, p := range db.pces {
 		visible, old := db.visible(p, l), p.sighting(l)
 		delegated := visible && l.Holder == p.Name

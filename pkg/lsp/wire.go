@@ -12,7 +12,7 @@ import (
 // compared, and is the one stored format that cannot change.
 type wire = string
 
-// packing is the room that pack needs.
+// packing is the room that pack and unpack need.
 type packing struct {
 	message pcep.PCRpt
 	srp     pcep.SRP
@@ -39,25 +39,31 @@ func pack(srp *pcep.SRP, object *pcep.LSP, extensions pcep.Extensions, paths []p
 }
 
 // unpack returns a report that always has an LSP object.
-func unpack(w wire) (r pcep.Report) {
-	for b := []byte(w); len(b) >= 4; {
+func unpack(w wire) pcep.Report { return unpackMessage(w).Reports[0] }
+
+// unpackMessage returns that as the one report of a message.
+func unpackMessage(w wire) (m *pcep.PCRpt) {
+	p, _ := packings.Get().(*packing)
+	defer packings.Put(p)
+	p.buffer = append(p.buffer[:0], w...)
+	for b := p.buffer; len(b) >= 4; {
 		length := min(len(b), max(4, int(binary.BigEndian.Uint16(b[2:]))))
-		m, _ := pcep.RFC.Unmarshal(b[:length])
-		if reports, ok := m.(*pcep.PCRpt); ok {
-			for _, part := range reports.Reports {
-				if r.LSP == nil {
-					r = part
-				} else {
-					r.Paths = append(r.Paths, part.Paths...)
-				}
+		decoded, _ := pcep.RFC.Unmarshal(b[:length])
+		if next, ok := decoded.(*pcep.PCRpt); ok {
+			rest := next.Reports
+			if m == nil {
+				m, next.Reports, rest = next, rest[:1], rest[1:]
+			}
+			for _, part := range rest {
+				m.Reports[0].Paths = append(m.Reports[0].Paths, part.Paths...)
 			}
 		}
 		b = b[length:]
 	}
-	if r.LSP == nil {
-		r.LSP = &pcep.LSP{}
+	if m == nil || m.Reports[0].LSP == nil {
+		return &pcep.PCRpt{Reports: []pcep.Report{{LSP: &pcep.LSP{}}}}
 	}
-	return r
+	return m
 }
 
 // digest is FNV-1a.
