@@ -60,6 +60,7 @@ func (r *router) request(o options) []pcep.LSPRequest {
 		}
 		id := pcep.CandidatePathID{Origin: pcep.OriginPCEP, Originator: policy.Endpoint, Discriminator: uint32(o.number("discriminator"))}
 		q.Associations = []pcep.Association{policy.Association(netip.MustParseAddr("192.0.2.1"), id)}
+		q.Associations[0].Remove = o.has("leave")
 	}
 	if o.has("color-tlv") {
 		q.LSP.Color, q.LSP.ZeroColor = pcep.Color(o.number("color-tlv")), o.number("color-tlv") == 0

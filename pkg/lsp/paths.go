@@ -111,3 +111,13 @@ func withoutRROs(paths []pcep.Path) []pcep.Path {
 	}
 	return paths
 }
+
+// sameAlternatives reports whether a and b have the same EROs in the same parts.
+func sameAlternatives(a, b []pcep.Path) bool {
+	for i := range min(len(a), len(b)) {
+		if alternative(a, i) != alternative(b, i) || a[i].ERO.String() != b[i].ERO.String() {
+			return false
+		}
+	}
+	return len(a) == len(b)
+}

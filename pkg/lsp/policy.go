@@ -250,6 +250,8 @@ func (db *DB) checkCandidate(l *lsp, before, intent intent) *pcep.Error {
 	is := db.srPolicy(l, intent)
 	if was := db.srPolicy(l, before); was.Color != 0 && is.Color != 0 && (was.Color != is.Color || was.Endpoint.IsValid() && was.Endpoint != is.Endpoint) {
 		return pcep.Errorf(pcep.CodePolicyMismatch, "%s is in the policy of color %d to %v", l.Name, was.Color, cmp.Or(was.Endpoint, l.Endpoint))
+	} else if inSRPolicy(before.Extensions) && !inSRPolicy(intent.Extensions) {
+		return pcep.Errorf(pcep.CodePolicyMismatch, "%s cannot leave the policy of color %d; remove the LSP instead", l.Name, was.Color)
 	} else if was.ID != (pcep.CandidatePathID{}) && is.ID != (pcep.CandidatePathID{}) && was.ID != is.ID {
 		return pcep.Errorf(pcep.CodeCandidatePathMismatch, "%s has another candidate path identifier", l.Name)
 	}
@@ -265,6 +267,12 @@ func (db *DB) checkCandidate(l *lsp, before, intent intent) *pcep.Error {
 		}
 	}
 	return nil
+}
+
+func inSRPolicy(x pcep.Extensions) bool {
+	return slices.ContainsFunc(x.Associations, func(a pcep.Association) bool {
+		return a.Type == pcep.AssociationSRPolicy || a.Type == pcep.AssociationJuniperSRPolicy
+	})
 }
 
 // PolicyStatus describes an SR Policy.

@@ -148,6 +148,10 @@ func (db *DB) intentOf(p *pce, l *lsp, r *pcep.LSPRequest) (intent, *pcep.Error)
 			return intent, err
 		}
 	}
+	// Restating the paths does not ask for a switch back.
+	if latest.Prefer != 0 && sameAlternatives(l.latest().Paths, intent.Paths) {
+		intent.Prefer = latest.Prefer
+	}
 	if intent.Drop = latest.Drop; r.LSP.Invalidation != nil && p.session.invalidation() {
 		intent.Drop = r.LSP.Invalidation.Drop
 	}
