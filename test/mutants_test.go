@@ -30,6 +30,7 @@ func TestSimulationCatchesMutants(t *testing.T) {
 		{"a restart changes nothing", "pkg/dataplane/nexthops.go", "len(o.members) == len(n.Group) && t.byKey[o.key] == nil", "false"},
 	} {
 		t.Run(m.invariant, func(t *testing.T) {
+			t.Parallel()
 			file, err := filepath.Abs("../" + m.file)
 			must(t, err)
 			source, err := os.ReadFile(file)
