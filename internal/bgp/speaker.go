@@ -214,12 +214,12 @@ func (s *Speaker) Peers() []control.BGPPeer {
 }
 
 // Close ends the sessions. GoBGP's main goroutine cannot be ended, and stays idle.
+// Its Stop is not called: no peer or socket is left, and it races with the last reads of a session.
 func (s *Speaker) Close() error {
 	s.timeout.Stop()
 	s.unwatch()
 	err := s.listen(&config.BGP{})
 	s.setPeers(nil)
 	s.workers.Wait()
-	s.server.Stop()
 	return err
 }

@@ -34,9 +34,10 @@ type Options struct {
 
 // Peer has one neighbor, in AS 65000.
 type Peer struct {
-	Port   int
-	t      testing.TB
-	server *server.BgpServer
+	Port    int
+	t       testing.TB
+	server  *server.BgpServer
+	speaker string
 }
 
 // Start starts a peer that has all of pccd's families, and graceful restart.
@@ -45,7 +46,7 @@ func Start(t testing.TB, o Options) *Peer {
 	quiet.SetLevel(log.ErrorLevel)
 	p := &Peer{t: t, Port: 179, server: server.NewBgpServer(server.LoggerOption(quiet))}
 	o.ASN, o.Address, o.Speaker = cmp.Or(o.ASN, ASN), cmp.Or(o.Address, "127.0.0.1"), cmp.Or(o.Speaker, "127.0.0.1")
-	if o.NS == nil {
+	if p.speaker = o.Speaker; o.NS == nil {
 		p.Port = FreePort(t)
 	}
 	go func() {
@@ -90,8 +91,10 @@ func (p *Peer) must(err error) {
 	}
 }
 
-// Stop ends the session with a Cease.
-func (p *Peer) Stop() { p.server.Stop() }
+// Stop ends the session with a Cease. The listener stays, as GoBGP's own Stop races with its readers.
+func (p *Peer) Stop() {
+	_ = p.server.DeletePeer(context.Background(), &api.DeletePeerRequest{Address: p.speaker}) // fails if it is gone already
+}
 
 // Received counts the routes that the speaker has sent.
 func (p *Peer) Received() (routes uint64) {
