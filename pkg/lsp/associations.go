@@ -50,12 +50,12 @@ func checkDisjoint(l *lsp, associations []pcep.Association) (status []pcep.Assoc
 }
 
 // disjointness returns l's group, with the status that came with its path.
-func (l *lsp) disjointness() *pcep.DisjointGroup {
+func (l *lsp) disjointness(intent intent) *pcep.DisjointGroup {
 	var ours *pcep.DisjointGroup
 	if l.cfg != nil {
 		ours = l.cfg.Disjoint()
 	}
-	for _, a := range l.intent().Extensions.Associations {
+	for _, a := range intent.Extensions.Associations {
 		switch theirs, err := a.DisjointGroup(); {
 		case err != nil:
 		case l.cfg == nil:

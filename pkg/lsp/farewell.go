@@ -17,7 +17,7 @@ type ties struct {
 func tiesOf(associations []pcep.Association, bindings []pcep.BindingTLV) *ties {
 	var t ties
 	for _, a := range associations {
-		if a.Type != pcep.AssociationSRPolicy && a.Type != pcep.AssociationJuniperSRPolicy {
+		if !isSRPolicy(a) {
 			t.Associations = append(t.Associations, a)
 		}
 	}

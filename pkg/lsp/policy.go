@@ -269,11 +269,11 @@ func (db *DB) checkCandidate(l *lsp, before, intent intent) *pcep.Error {
 	return nil
 }
 
-func inSRPolicy(x pcep.Extensions) bool {
-	return slices.ContainsFunc(x.Associations, func(a pcep.Association) bool {
-		return a.Type == pcep.AssociationSRPolicy || a.Type == pcep.AssociationJuniperSRPolicy
-	})
+func isSRPolicy(a pcep.Association) bool {
+	return a.Type == pcep.AssociationSRPolicy || a.Type == pcep.AssociationJuniperSRPolicy
 }
+
+func inSRPolicy(x pcep.Extensions) bool { return slices.ContainsFunc(x.Associations, isSRPolicy) }
 
 // PolicyStatus describes an SR Policy.
 type PolicyStatus struct {

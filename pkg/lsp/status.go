@@ -106,7 +106,7 @@ func (db *DB) LSP(name string) (Status, error) {
 	s := Status{
 		ID: l.ID, Name: l.Name, Source: db.source(l), Endpoint: l.Endpoint, Creator: l.Creator, Group: l.Group,
 		Color: db.srPolicy(l, intent).Color, Up: l.installed.Up, Holder: l.Holder,
-		PathBy: l.By, Computed: l.Computed, LastRefusal: l.rare().lastRefusal, Disjoint: l.disjointness(),
+		PathBy: l.By, Computed: l.Computed, LastRefusal: l.rare().lastRefusal, Disjoint: l.disjointness(intent),
 	}
 	if l.cfg != nil {
 		s.DisjointGroup = l.cfg.DisjointGroup

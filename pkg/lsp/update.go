@@ -233,7 +233,7 @@ func keepPolicy(intent *intent, current intent, r *pcep.LSPRequest) {
 	intent.Extensions, intent.Color = current.Extensions, current.Color
 	for _, a := range r.Associations {
 		list := slices.DeleteFunc(slices.Clone(intent.Extensions.Associations), func(old pcep.Association) bool {
-			return sameGroup(old, a) || old.Type == a.Type && (a.Type == pcep.AssociationSRPolicy || a.Type == pcep.AssociationJuniperSRPolicy)
+			return sameGroup(old, a) || old.Type == a.Type && isSRPolicy(a)
 		})
 		if !a.Remove {
 			list = append(list, a)
