@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pccd/pccd/internal/cli"
+	"github.com/pccd/pccd/internal/netnstest"
 	"github.com/pccd/pccd/pkg/config"
 )
 
@@ -116,7 +117,7 @@ func TestSecurityWalkthrough(t *testing.T) {
 	if _, err := exec.LookPath("openssl"); err != nil {
 		t.Skip("openssl is not installed")
 	}
-	page, dir, address := pages(t)["../docs/security.md"], shortDir(t), fmt.Sprint("127.0.0.1:", freePort(t))
+	page, dir, address := pages(t)["../docs/security.md"], shortDir(t), fmt.Sprint("127.0.0.1:", netnstest.FreePort(t))
 	script := exec.Command("sh", "-ec", blocks(page, "sh")[0])
 	script.Dir = dir
 	out, err := script.CombinedOutput()
@@ -138,7 +139,7 @@ func TestCommandExamples(t *testing.T) {
 	if _, err := exec.LookPath("curl"); err != nil {
 		t.Skip("curl is not installed")
 	}
-	address := fmt.Sprint("127.0.0.1:", freePort(t))
+	address := fmt.Sprint("127.0.0.1:", netnstest.FreePort(t))
 	startSecurePCE(t, nil, address, "")
 	d := newDaemon(t, nil, strings.NewReplacer("name: x", "name: to-r4", "name: a", "name: primary").Replace(securedFile(address, ""))).start()
 	d.awaitSessions(1)

@@ -29,7 +29,7 @@ func (d *daemon) examine() (problems []doctor.Finding, failed bool) {
 func TestDoctorProbesWithoutASession(t *testing.T) {
 	k := newPKI(t)
 	k.issue("rogue", "rogue-ca", nil)
-	plain, secured := fmt.Sprint("127.0.0.1:", freePort(t)), fmt.Sprint("127.0.0.1:", freePort(t))
+	plain, secured := fmt.Sprint("127.0.0.1:", netnstest.FreePort(t)), fmt.Sprint("127.0.0.1:", netnstest.FreePort(t))
 	peers := []*securePCE{startSecurePCE(t, nil, plain, ""), startSecurePCE(t, nil, secured, k.tls("pce", "ca-file: @ca.crt"))}
 	other, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)

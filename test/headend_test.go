@@ -31,7 +31,7 @@ const (
 )
 
 func newHeadEnd(t testing.TB, l *lab, pccd, pce, pceKeys string) *headEnd {
-	h, address := &headEnd{lab: l, t: t}, fmt.Sprint("127.0.0.1:", freePort(t))
+	h, address := &headEnd{lab: l, t: t}, fmt.Sprint("127.0.0.1:", netnstest.FreePort(t))
 	var ns *netnstest.NS
 	if l != nil {
 		ns = l.r1

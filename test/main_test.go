@@ -4,13 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -82,22 +80,6 @@ func in(t testing.TB, ns *netnstest.NS, f func() error) {
 	} else {
 		ns.Do(f)
 	}
-}
-
-var portsGiven atomic.Int64
-
-// freePort gives each port once, and from below those that the kernel picks, so
-// that no connection takes it before its listener has started.
-func freePort(t testing.TB) int {
-	for range 1000 {
-		port := 10_000 + (997*os.Getpid()+int(portsGiven.Add(1)))%20_000
-		if l, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port)); err == nil {
-			must(t, l.Close())
-			return port
-		}
-	}
-	t.Fatal("no port is free")
-	return 0
 }
 
 // shortDir is a temporary directory whose name leaves room for a socket's.

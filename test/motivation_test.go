@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/internal/netnstest"
 	core "github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/unixapi"
 )
@@ -31,7 +32,7 @@ type backbone struct {
 }
 
 func newBackbone(t *testing.T, settings, example string, edits ...string) *backbone {
-	b := &backbone{T: t, port: freePort(t), topology: t.TempDir() + "/topology.yaml", routers: map[byte]*daemon{}}
+	b := &backbone{T: t, port: netnstest.FreePort(t), topology: t.TempDir() + "/topology.yaml", routers: map[byte]*daemon{}}
 	b.writeTopology(example, edits...)
 	b.pce = startSecurePCE(t, nil, fmt.Sprint("127.0.0.1:", b.port), "topology: "+b.topology+"\n"+settings)
 	t.Cleanup(func() {

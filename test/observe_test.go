@@ -16,6 +16,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
+	"github.com/pccd/pccd/internal/netnstest"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -63,7 +64,7 @@ func scrape(t testing.TB, address, path string) string {
 }
 
 func TestMetrics(t *testing.T) {
-	k, p, address, secured := newPKI(t), newPCE(t, nil), fmt.Sprint("127.0.0.1:", freePort(t)), fmt.Sprint("127.0.0.1:", freePort(t))
+	k, p, address, secured := newPKI(t), newPCE(t, nil), fmt.Sprint("127.0.0.1:", netnstest.FreePort(t)), fmt.Sprint("127.0.0.1:", netnstest.FreePort(t))
 	file := fmt.Sprintf(`dataplane: {driver: dry-run}
 lsps: [{endpoint: 192.0.2.4, path: [16004]}, {endpoint: 192.0.2.5, request-path: false}, {endpoint: 192.0.2.6, shutdown: true, delegate: false}]
 pces:
@@ -157,7 +158,7 @@ func checkMonitoringFiles(t *testing.T, scraped string) {
 }
 
 func TestMonitorSeesThroughTLS(t *testing.T) {
-	k, address := newPKI(t), fmt.Sprint("127.0.0.1:", freePort(t))
+	k, address := newPKI(t), fmt.Sprint("127.0.0.1:", netnstest.FreePort(t))
 	peer := startSecurePCE(t, nil, address, k.tls("pce", "ca-file: @ca.crt"))
 	d := newDaemon(t, nil, securedFile(address, k.tls("pccd", "ca-file: @ca.crt"))).start()
 	d.awaitSessions(1)

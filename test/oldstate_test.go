@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/pccd/pccd/internal/bgp/bgptest"
+	"github.com/pccd/pccd/internal/netnstest"
 )
 
 var recordState = flag.String("record-state", "", "a new `directory` for TestRecordState, such as testdata/state-2")
@@ -42,7 +43,7 @@ func TestRecordState(t *testing.T) {
 	if *recordState == "" {
 		t.Skip("-record-state is not set")
 	}
-	rfc, draft, peer := fmt.Sprint("127.0.0.1:", freePort(t)), fmt.Sprint("127.0.0.1:", freePort(t)), bgptest.Start(t, bgptest.Options{})
+	rfc, draft, peer := fmt.Sprint("127.0.0.1:", netnstest.FreePort(t)), fmt.Sprint("127.0.0.1:", netnstest.FreePort(t)), bgptest.Start(t, bgptest.Options{})
 	peer.Announce(bgptest.Colored("203.0.113.0/24", "192.0.2.4", 20),
 		bgptest.Policy(1, 30, "192.0.2.4", "192.0.2.1", bgptest.Preference(50), bgptest.Binding(0, 24900), bgptest.Labels(2, 16002, 16004), bgptest.Labels(1, 16004)))
 	file := fmt.Sprintf(everyKind, rfc, draft, peer.Port)

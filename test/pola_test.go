@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/internal/netnstest"
 )
 
 // startPola runs Pola PCE v1.3.0, if it is on PATH, and returns its client.
@@ -19,7 +20,7 @@ func startPola(t *testing.T) (pola func(args ...string) string, pcepPort int, lo
 			t.Skipf("%s is not on PATH", name)
 		}
 	}
-	dir, pcepPort, apiPort := shortDir(t), freePort(t), freePort(t)
+	dir, pcepPort, apiPort := shortDir(t), netnstest.FreePort(t), netnstest.FreePort(t)
 	must(t, os.WriteFile(dir+"/polad.yaml", fmt.Appendf(nil, `global:
   pcep: {address: "127.0.0.1", port: %d}
   grpc-server: {address: "127.0.0.1", port: %d}

@@ -15,7 +15,7 @@ import (
 // swapping is RFC 5557 section 5.4: each LSP fills the other's only new path,
 // and one of them may be broken. The returned PCE only listens.
 func swapping(t *testing.T, ns *netnstest.NS, driver string) (*daemon, *pce) {
-	address, topology, witness := fmt.Sprint("127.0.0.1:", freePort(t)), t.TempDir()+"/topology.yaml", newPCE(t, ns)
+	address, topology, witness := fmt.Sprint("127.0.0.1:", netnstest.FreePort(t)), t.TempDir()+"/topology.yaml", newPCE(t, ns)
 	must(t, os.WriteFile(topology, []byte(diamondTopology), 0o600))
 	runLabpce(t, ns, address, "topology: "+topology)
 	d := newDaemon(t, ns, fmt.Sprintf(`

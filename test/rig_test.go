@@ -63,7 +63,7 @@ var linksOfLabel = map[string][]string{"17002": {"north"}, "17003": {"south"}, "
 // assemble does not start the daemon.
 func assemble(t *testing.T, ns *netnstest.NS, pces int) *rig {
 	// No other test binds this address, so the port stays free.
-	r := &rig{metrics: fmt.Sprint("127.0.0.89:", freePort(t))}
+	r := &rig{metrics: fmt.Sprint("127.0.0.89:", netnstest.FreePort(t))}
 	yaml := fmt.Sprintf("metrics: {listen: %q}\nlimits: {removal-history: 200}\ntimers: {delegation-timeout: 1h, startup-wait: 1m}\n", r.metrics)
 	if ns == nil {
 		yaml += "dataplane: {driver: dry-run}\n"

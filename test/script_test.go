@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/pccd/pccd/internal/netnstest"
 )
 
 // TestScripts runs testdata/*.txtar, which use the commands as an operator would.
@@ -17,7 +19,7 @@ func TestScripts(t *testing.T) {
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("GORACE", os.Getenv("GORACE"))
 			for _, name := range []string{"PORT1", "PORT2", "PORT3"} {
-				env.Setenv(name, strconv.Itoa(freePort(t)))
+				env.Setenv(name, strconv.Itoa(netnstest.FreePort(t)))
 			}
 			return nil
 		},

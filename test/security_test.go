@@ -86,7 +86,7 @@ func TestPCEPS(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			address := fmt.Sprint("127.0.0.1:", freePort(t))
+			address := fmt.Sprint("127.0.0.1:", netnstest.FreePort(t))
 			peer := startSecurePCE(t, nil, address, c.theirs)
 			d := newDaemon(t, nil, securedFile(address, c.ours)).start()
 			if c.refusal == "" {
@@ -109,7 +109,7 @@ func TestPCEPS(t *testing.T) {
 }
 
 func TestCertificatesAreReadOnReload(t *testing.T) {
-	k, address := newPKI(t), fmt.Sprint("127.0.0.1:", freePort(t))
+	k, address := newPKI(t), fmt.Sprint("127.0.0.1:", netnstest.FreePort(t))
 	k.issue("pccd", "rogue-ca", nil)
 	k.revoke("pccd")
 	startSecurePCE(t, nil, address, k.tls("pce", "ca-file: @ca.crt"))
@@ -153,7 +153,7 @@ func TestKernelTCPMD5(t *testing.T) { testMD5(t, netnstest.New(t)) }
 
 func testMD5(t *testing.T, ns *netnstest.NS) {
 	const secret = "hunter2 \"x\""
-	k, port := newPKI(t), freePort(t)
+	k, port := newPKI(t), netnstest.FreePort(t)
 	must(t, os.WriteFile(k.dir+"/md5", []byte(secret+"\r\n"), 0o600))
 	v4, v6, unsigned := fmt.Sprint("127.0.0.1:", port), fmt.Sprint("[::1]:", port), fmt.Sprint("127.0.0.2:", port)
 	inline, filed := fmt.Sprintf("tcp-md5-key: %q", secret), "tcp-md5-key-file: "+k.dir+"/md5"
@@ -198,7 +198,7 @@ func testMD5(t *testing.T, ns *netnstest.NS) {
 
 func TestAPCEsTextIsOnlyText(t *testing.T) {
 	const evil = "x\x1b[2J\r\nlevel=error msg=forged\u009b\u202e\"} 1\n"
-	k, address, metrics := newPKI(t), fmt.Sprint("127.0.0.1:", freePort(t)), fmt.Sprint("127.0.0.1:", freePort(t))
+	k, address, metrics := newPKI(t), fmt.Sprint("127.0.0.1:", netnstest.FreePort(t)), fmt.Sprint("127.0.0.1:", netnstest.FreePort(t))
 	k.issue("pce", "ca", func(c *x509.Certificate) { c.Subject.CommonName = evil })
 	startSecurePCE(t, nil, address, k.tls("pce", "ca-file: @ca.crt"))
 	p := newPCE(t, nil)

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pccd/pccd/internal/netnstest"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -190,7 +191,7 @@ func TestStateSyncRelaysRequestsAndAdoptsOrphans(t *testing.T) {
 func TestPCEsThatDialEachOtherKeepOneSession(t *testing.T) {
 	t.Parallel()
 	for range 3 {
-		l, relays := newSyncLab(t, figure7), &syncLab{port: freePort(t)}
+		l, relays := newSyncLab(t, figure7), &syncLab{port: netnstest.FreePort(t)}
 		var (
 			crossed sync.WaitGroup
 			open    atomic.Int32

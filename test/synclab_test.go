@@ -16,6 +16,7 @@ import (
 
 	"github.com/pccd/pccd/internal/agent"
 	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/internal/netnstest"
 	pcecore "github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/present"
 	"github.com/pccd/pccd/internal/unixapi"
@@ -38,7 +39,7 @@ type syncLab struct {
 }
 
 func newSyncLab(t testing.TB, links []string) *syncLab {
-	l := &syncLab{t: t, dir: shortDir(t), port: freePort(t), heads: map[string]string{}}
+	l := &syncLab{t: t, dir: shortDir(t), port: netnstest.FreePort(t), heads: map[string]string{}}
 	l.setTopology(links)
 	return l
 }

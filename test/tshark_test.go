@@ -16,6 +16,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/pccd/pccd/internal/netnstest"
 	pcecore "github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/unixapi"
 	"github.com/pccd/pccd/pkg/pcep"
@@ -120,7 +121,7 @@ func wantMessages(t *testing.T, messages [][]string, want map[string]string) {
 
 // TestTshark has an outside dissector read what pccd and labpce say to each other.
 func TestTshark(t *testing.T) {
-	listen := freePort(t)
+	listen := netnstest.FreePort(t)
 	socket := runLabpce(t, nil, fmt.Sprint("127.0.0.1:", listen), "paths: [{endpoint: 192.0.2.7, path: [16007]}]").socket
 	awaitLSPs := func(want string) {
 		eventually(t, func() string {

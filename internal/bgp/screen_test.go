@@ -12,6 +12,7 @@ import (
 
 	"github.com/pccd/pccd/internal/bgp/bgptest"
 	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/internal/netnstest"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -135,7 +136,7 @@ func TestTCPMD5(t *testing.T) {
 
 	// The key comes with a reload, so the listener must be made anew.
 	const passive = "listen: '127.0.0.1:%d', peers: [{address: 127.0.0.1, passive: true%s}]"
-	port := bgptest.FreePort(t)
+	port := netnstest.FreePort(t)
 	listening := listen(t, passive, port, "")
 	must(t, listening.Reconfigure(section(t, passive, port, ", tcp-md5-key: secret")))
 	conn, err := pcep.Dialer{MD5Key: []byte("secret")}.Dial(t.Context(), "127.0.0.1", uint16(port))

@@ -17,6 +17,7 @@ import (
 	"github.com/pccd/pccd/internal/bgp/bgptest"
 	"github.com/pccd/pccd/internal/bgp/rib"
 	"github.com/pccd/pccd/internal/control"
+	"github.com/pccd/pccd/internal/netnstest"
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/dataplane"
 )
@@ -153,7 +154,7 @@ func TestPeersComeAndGo(t *testing.T) {
 }
 
 func TestListening(t *testing.T) {
-	port := bgptest.FreePort(t)
+	port := netnstest.FreePort(t)
 	l := listen(t, "listen: '127.0.0.1:%d', peers: [{address: 127.0.0.2, passive: true}]", port)
 	stranger, err := net.Dial("tcp", fmt.Sprint("127.0.0.1:", port))
 	must(t, err)
@@ -167,7 +168,7 @@ func TestListening(t *testing.T) {
 }
 
 func TestWhyAPeerIsDown(t *testing.T) {
-	l := listen(t, "convergence-timeout: 50ms, "+onePeer, bgptest.FreePort(t))
+	l := listen(t, "convergence-timeout: 50ms, "+onePeer, netnstest.FreePort(t))
 	l.until(func() bool { return l.converged })
 	l.awaitLog("no End-of-RIB from [127.0.0.1]")
 	l.awaitLog("connection refused by 127.0.0.1")

@@ -4,8 +4,6 @@ package bgptest
 import (
 	"cmp"
 	"context"
-	"net"
-	"net/netip"
 	"testing"
 
 	api "github.com/osrg/gobgp/v3/api"
@@ -47,7 +45,7 @@ func Start(t testing.TB, o Options) *Peer {
 	p := &Peer{t: t, Port: 179, server: server.NewBgpServer(server.LoggerOption(quiet))}
 	o.ASN, o.Address, o.Speaker = cmp.Or(o.ASN, ASN), cmp.Or(o.Address, "127.0.0.1"), cmp.Or(o.Speaker, "127.0.0.1")
 	if p.speaker = o.Speaker; o.NS == nil {
-		p.Port = FreePort(t)
+		p.Port = netnstest.FreePort(t)
 	}
 	go func() {
 		if o.NS != nil {
@@ -72,16 +70,6 @@ func Start(t testing.TB, o Options) *Peer {
 	}
 	p.must(p.server.AddPeer(context.Background(), &api.AddPeerRequest{Peer: neighbor}))
 	return p
-}
-
-// FreePort returns a port that nothing on loopback listens on.
-func FreePort(t testing.TB) int {
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer func() { _ = l.Close() }()
-	return int(netip.MustParseAddrPort(l.Addr().String()).Port())
 }
 
 func (p *Peer) must(err error) {
