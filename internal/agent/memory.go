@@ -2,8 +2,10 @@ package agent
 
 import (
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -14,55 +16,76 @@ const (
 	restTime   = time.Second
 	// A single batch that made this much does not wait for the rest.
 	hugeBytes = 64 << 20
+	// softCeiling leaves room within 200 MB for the program's own file.
+	softCeiling = 172_000_000
+
+	liveMetric, allocatedMetric = "/gc/heap/live:bytes", "/gc/heap/allocs:bytes"
 )
 
-// memory paces the garbage collector, unless the environment does.
+func readMetric(name string) uint64 {
+	sample := []metrics.Sample{{Name: name}}
+	metrics.Read(sample)
+	return sample[0].Value.Uint64()
+}
+
+// memory gives garbage back to the system after a burst.
 type memory struct {
-	percent   int
 	allocated uint64
-	heap      []metrics.Sample // live, and ever allocated
 	atRest    *time.Timer
 }
 
 func newMemory() memory {
+	startPacing()
 	var released atomic.Uint64
-	m := memory{heap: []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/heap/allocs:bytes"}}, atRest: time.AfterFunc(restTime, func() {
-		sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
-		metrics.Read(sample)
-		if total := sample[0].Value.Uint64(); total-released.Load() > burstBytes {
+	return memory{atRest: time.AfterFunc(restTime, func() {
+		if total := readMetric(allocatedMetric); total-released.Load() > burstBytes {
 			released.Store(total)
 			debug.FreeOSMemory()
 		}
 	})}
-	m.working()
-	return m
 }
 
 // working is called whenever there is work.
 func (m *memory) working() {
 	m.atRest.Reset(restTime)
-	metrics.Read(m.heap)
-	if m.heap[1].Value.Uint64()-m.allocated > max(hugeBytes, m.heap[0].Value.Uint64()) {
+	total := readMetric(allocatedMetric)
+	if made := total - m.allocated; made > hugeBytes && made > readMetric(liveMetric) {
 		m.atRest.Reset(0)
 	}
-	m.allocated = m.heap[1].Value.Uint64()
-	percent := garbagePercent(m.heap[0].Value.Uint64() >> 20)
-	if percent != m.percent && os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(percent)
-	}
-	m.percent = percent
+	m.allocated = total
 }
 
-// garbagePercent is how much garbage may pile up on what is in use. Go's own
-// 100 is too much for a router once there are many LSPs or BGP routes.
-func garbagePercent(megabytes uint64) int {
-	switch {
-	case megabytes < 4:
-		return 200
-	case megabytes < 8:
-		return 100
-	case megabytes < 64:
-		return 40
+// startPacing paces the garbage collector from now on, unless the environment does.
+var startPacing = sync.OnceFunc(func() {
+	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
+		pace(0)
 	}
-	return 20
+})
+
+// pace runs again after each collection, as one batch can multiply the heap.
+func pace(before int) {
+	live, overhead := readMetric(liveMetric), readMetric("/memory/classes/total:bytes")
+	for _, class := range []string{"released", "free", "objects"} {
+		overhead -= min(overhead, readMetric("/memory/classes/heap/"+class+":bytes"))
+	}
+	percent, limit := paceFor(live, overhead)
+	if percent != before {
+		debug.SetGCPercent(percent)
+	}
+	debug.SetMemoryLimit(limit)
+	runtime.AddCleanup(new(*byte), pace, percent) // a pointer, as smaller objects share a block
+}
+
+// paceFor returns how much garbage may pile up on what is live, and Go's soft
+// limit. Go's own 100% is too much for a router with many LSPs or BGP routes.
+// The limit always leaves room for garbage, or collections would never pause.
+func paceFor(live, overhead uint64) (percent int, limit int64) {
+	limit = int64(max(softCeiling, live+live/5+overhead))
+	switch {
+	case live < 4<<20:
+		return 200, limit
+	case live < 8<<20:
+		return 100, limit
+	}
+	return 40, limit
 }
