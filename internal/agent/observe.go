@@ -77,7 +77,7 @@ func (a *Agent) say(level control.Level, pce, text string) {
 // recordBatch records what the last batch did.
 func (a *Agent) recordBatch() {
 	now := time.Now()
-	for _, n := range a.db.Notices() {
+	for n := range a.db.Notices() {
 		e := control.Event{Time: now, Level: control.Info, PCE: n.PCE, LSP: n.LSP, Text: n.Text}
 		if n.Warning {
 			e.Level = control.Warning

@@ -190,7 +190,7 @@ func (w *world) batch(events func()) {
 	}
 	failing := w.db.StoreError() != nil
 	outputs := w.finish()
-	for _, n := range w.db.Notices() {
+	for n := range w.db.Notices() {
 		w.note("    %s %s: %s", n.PCE, n.LSP, n.Text)
 		if strings.HasPrefix(n.Text, "down: ") { // nor is an LSP that broke, or was taken down, before its next path was known
 			delete(w.gaps, netip.PrefixFrom(endpointOf(n.LSP), 32))

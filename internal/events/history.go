@@ -19,6 +19,7 @@ type History struct {
 	byName map[string]*story
 	ring   story // its next is the quietest
 	total  int
+	spare  *story // a burst forgets one for each that it adds
 }
 
 type story struct {
@@ -46,8 +47,10 @@ func (h *History) Add(e control.Event) {
 	}
 	s := h.byName[e.LSP]
 	if s == nil {
-		s = &story{name: e.LSP}
-		h.byName[e.LSP] = s
+		if s, h.spare = h.spare, nil; s == nil {
+			s = new(story)
+		}
+		s.name, h.byName[e.LSP] = e.LSP, s
 	} else {
 		s.unlink()
 	}
@@ -67,7 +70,9 @@ func (h *History) Add(e control.Event) {
 		quietest := h.ring.next
 		quietest.unlink()
 		h.total -= len(quietest.entries)
-		delete(h.byName, quietest.name)
+		if delete(h.byName, quietest.name); cap(quietest.entries) <= 2 {
+			h.spare, quietest.entries = quietest, quietest.entries[:0]
+		}
 	}
 }
 

@@ -16,8 +16,6 @@
 package lsp
 
 import (
-	"fmt"
-	"slices"
 	"time"
 
 	"github.com/pccd/pccd/pkg/config"
@@ -41,8 +39,8 @@ type DB struct {
 	epoch     int // counts the occasions to retry path requests
 
 	toReview, toProgram, toPublish worklist
-	handedOver                     worklist         // changed in their holder, which is stored piecemeal
-	fresh                          map[*lsp]*report // this batch's first reports, which saves decoding them
+	handedOver                     worklist // changed only in who holds or sees them, which is stored piecemeal
+	fresh                          freshReports
 
 	policies         map[policyKey]*policy
 	policyByID       map[pcep.PLSPID]*policy
@@ -54,7 +52,7 @@ type DB struct {
 	learning
 
 	storage
-	notices []Notice
+	notices [][]notice // in pages, as a lost PCE makes two for each LSP
 }
 
 // New returns a database that carries on from stored, and keeps cfg, which
@@ -62,57 +60,13 @@ type DB struct {
 func New(now time.Time, cfg *config.Config, stored State) *DB {
 	db := &DB{
 		cfg: cfg, born: now, now: now, started: now,
-		byName: map[string]*lsp{}, fresh: map[*lsp]*report{},
+		byName:   map[string]*lsp{},
 		toReview: worklist{bit: 1}, toProgram: worklist{bit: 2}, toPublish: worklist{bit: 4}, handedOver: worklist{bit: 8},
 		policies: map[policyKey]*policy{}, policyByID: map[pcep.PLSPID]*policy{}, protectionGroups: map[groupKey][]*lsp{},
 		unbound: map[*lsp]string{}, bindings: bindings{bound: map[pcep.Binding][]*lsp{}, reserved: map[*lsp][]pcep.Binding{}},
 	}
 	db.restore(stored)
 	return db
-}
-
-// Notice is something that an operator may want to know.
-type Notice struct {
-	Warning  bool
-	PCE, LSP string // either may be empty
-	Text     string
-}
-
-// Notices returns what happened since the last call. The list is valid until
-// the database is next used.
-func (db *DB) Notices() []Notice {
-	notices := db.notices
-	if db.notices = notices[:0]; cap(notices) > 4*commitSize {
-		db.notices = nil
-	}
-	return notices
-}
-
-func (db *DB) infof(p *pce, l *lsp, format string, args ...any) {
-	db.info(p, l, fmt.Sprintf(format, args...))
-}
-
-func (db *DB) info(p *pce, l *lsp, text string) {
-	n := Notice{Text: text}
-	if p != nil {
-		n.PCE = p.Name
-	}
-	if l != nil {
-		n.LSP = l.Name
-	}
-	if len(db.notices) == cap(db.notices) {
-		db.notices = slices.Grow(db.notices, len(db.notices)) // append leaves more garbage
-	}
-	db.notices = append(db.notices, n)
-}
-
-func (db *DB) warnf(p *pce, l *lsp, format string, args ...any) {
-	db.warn(p, l, fmt.Sprintf(format, args...))
-}
-
-func (db *DB) warn(p *pce, l *lsp, text string) {
-	db.info(p, l, text)
-	db.notices[len(db.notices)-1].Warning = true
 }
 
 func (db *DB) pce(name string) *pce {

@@ -13,6 +13,7 @@ const (
 	// accepted it, and the state timer runs on.
 	acceptanceTime = 10 * time.Second
 	maxBackoff     = time.Hour
+	timedOut       = "delegation timeout"
 )
 
 // refusal is a PCE's record of handing one LSP back.
@@ -138,7 +139,7 @@ func (db *DB) checkHolder(l *lsp) {
 	case l.cfg != nil && !slices.Contains(db.ranking(l), p):
 		db.withdraw(l, "the configuration no longer allows its PCE")
 	case db.due(db.delegationDeadline(p)):
-		db.release(l, p.DownSince, "delegation timeout") // RFC 8231 section 5.7.2.2
+		db.release(l, p.DownSince, timedOut) // RFC 8231 section 5.7.2.2
 	}
 }
 
@@ -195,7 +196,11 @@ func (db *DB) assign(l *lsp, p *pce, how string) {
 
 // release revokes l's delegation; its timer counts from since.
 func (db *DB) release(l *lsp, since time.Time, why string) {
-	db.warn(db.pce(l.Holder), l, "delegation ended: "+why)
+	text := "delegation ended: " + timedOut // a constant, as it may be said of every LSP at once
+	if why != timedOut {
+		text = "delegation ended: " + why
+	}
+	db.warn(db.pce(l.Holder), l, text)
 	db.dropQueued(l)
 	db.startTimer(l, since)
 	db.setHolder(l, "")

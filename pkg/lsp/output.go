@@ -54,6 +54,7 @@ func (db *DB) Backlog(name string) int {
 // Outputs returns what the sessions have room for.
 func (db *DB) Outputs() []Output {
 	var outputs []Output
+	waiting := false
 	for _, p := range db.pces {
 		if p.closing != nil {
 			outputs, p.closing = append(outputs, *p.closing), nil
@@ -69,11 +70,14 @@ func (db *DB) Outputs() []Output {
 		}
 		w := writer{db: db, pce: p, Output: Output{PCE: p.Name}}
 		w.fill()
+		waiting = waiting || !w.room()
 		if p.session.unwritten += len(w.Messages); len(w.Messages) > 0 {
 			outputs = append(outputs, w.Output)
 		}
 	}
-	clear(db.fresh)
+	if !waiting {
+		db.fresh.clear()
+	}
 	return outputs
 }
 

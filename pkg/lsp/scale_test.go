@@ -128,3 +128,25 @@ func TestLargeFailover(t *testing.T) {
 		}
 	}
 }
+
+// A new PCE's view is stored in pieces too, and it is still told all, after a crash between them as well.
+func TestPCEAddedToManyLSPs(t *testing.T) {
+	const n = 2500
+	for _, crash := range []bool{false, true} {
+		r := manyLSPs(t, n)
+		r.yaml = strings.Replace(r.yaml, "102}]", "102}, {name: c, address: 192.0.2.103}]", 1)
+		r.do([]string{"reload"})
+		state := r.db.Commit()
+		if len(state.LSPs) == 0 || len(state.LSPs) > n/2 {
+			t.Fatalf("the first commit has %d LSPs", len(state.LSPs))
+		}
+		if r.db.Stored(r.store.Commit(state)); crash {
+			r.batch("start")
+		}
+		r.batch("up c flags=US")
+		r.resume("c")
+		if told := r.take("c <- PCRpt #"); len(told) != n {
+			t.Errorf("c was told of %d LSPs", len(told))
+		}
+	}
+}

@@ -154,13 +154,15 @@ func (db *DB) publish(l *lsp) {
 		l.pathsOnly = intent.pathsOnly()
 		db.untie(l, tiesOf(r.extensions.Associations, r.object.Bindings))
 		l.report, l.decoded = r.pack(), nil
-		if len(db.fresh) < window && len(r.paths) == 1 {
-			db.fresh[l] = r
-		} else {
-			delete(db.fresh, l)
-		}
+		db.fresh.put(r, l.report)
 		digest := digest(l.report, l.By)
 		differs, l.Digest = digest != l.Digest, digest
+		// A PCE that is added sees every LSP at once, which is stored piecemeal.
+		if !differs && len(db.dirty.list) >= commitSize && db.storeErr == nil &&
+			slices.ContainsFunc(db.pces, func(p *pce) bool { return db.visible(p, l) && !p.shows(l) }) {
+			db.handedOver.add(l)
+			return
+		}
 	}
 	db.updateViews(l, differs)
 }
