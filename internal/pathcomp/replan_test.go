@@ -69,6 +69,15 @@ func TestPriorities(t *testing.T) {
 	}
 }
 
+func TestEqualPriorityDoesNotPreempt(t *testing.T) {
+	l := &lab{TB: t, topology: network(t, "AB capacity: 10", "BC capacity: 10")}
+	l.add("AC", 4).Report.Paths[0].LSPA.HoldingPriority = 3
+	l.want("AC=ABC")
+	lspa := l.add("BC", 10).Report.Paths[0].LSPA
+	lspa.SetupPriority, lspa.HoldingPriority = 3, 3
+	l.want("")
+}
+
 func TestBreaksOnlyToPlaceMore(t *testing.T) {
 	l := &lab{TB: t, topology: network(t, "AB capacity: 10", "BD capacity: 11", "AC capacity: 10, te-metric: 2", "CD capacity: 10")}
 	l.add("AD", 10).Report.Paths[0].ERO = along("ABD")

@@ -97,7 +97,7 @@ func overlap(p Problem, pair Pair, paths []Path) map[Diversity]int64 {
 // judge returns what is to be minimized, in order, or nil if paths break a rule.
 func judge(p Problem, paths []Path) []*big.Rat {
 	load, ours := slices.Clone(p.Reserved), make([]bool, len(p.Reserved))
-	var figures [12]int64 // bandwidth by priority, idle, dropped, shared, avoided
+	var figures [20]int64 // bandwidth held and waiting by priority, idle, dropped, shared, avoided
 	var cost, consumed int64
 	lost, waiting := map[[2]uint8]int64{}, map[[2]uint8]int64{}
 	for i, d := range p.Demands {
@@ -105,7 +105,7 @@ func judge(p Problem, paths []Path) []*big.Rat {
 			load[a], ours[a] = load[a]+d.Bandwidth, ours[a] || d.Bandwidth > 0
 			cost, consumed = cost+p.Graph.Arcs[a].Costs[d.Optimize], consumed+int64(d.Bandwidth)
 			if d.Avoid != nil && d.Avoid[a] {
-				figures[11]++
+				figures[19]++
 			}
 		}
 		if d.Current == nil {
@@ -118,15 +118,15 @@ func judge(p Problem, paths []Path) []*big.Rat {
 			return nil
 		}
 		if d.Bandwidth == 0 {
-			figures[8]++
+			figures[16]++
 		}
 		if d.Current != nil {
-			figures[9]++
+			figures[17]++
 		}
 	}
 	for class, b := range lost {
-		figures[class[0]] += min(b, waiting[class])
-		figures[class[1]] += b - min(b, waiting[class])
+		figures[2*class[0]+1] += min(b, waiting[class])
+		figures[2*class[1]] += b - min(b, waiting[class])
 	}
 	most := Bandwidth(p.MaxUtilization)
 	if most == 0 {
@@ -147,9 +147,9 @@ func judge(p Problem, paths []Path) []*big.Rat {
 			case pair.Strict != 0 && (pair.Strict|Links)&kind != 0:
 				return nil
 			case pair.Loose != 0 && kind == Links:
-				figures[10] += 1024 * n
+				figures[18] += 1024 * n
 			case pair.Loose&kind != 0:
-				figures[10] += n
+				figures[18] += n
 			}
 		}
 	}

@@ -47,12 +47,12 @@ func (t terms) compare(o terms) int {
 type loss [lossAvoided + 1]int64
 
 const (
-	lossUnderused = iota                  // arcs below the least utilization; 0 in a solution
-	lossRequired                          // required demands unplaced; 0 in a solution
-	lossBandwidth                         // bandwidth unplaced, at each priority
-	lossIdle      = iota + priorities - 1 // unplaced demands with no bandwidth
-	lossDropped                           // LSPs taken down
-	lossShared                            // penalties of pairs
+	lossUnderused = iota                    // arcs below the least utilization; 0 in a solution
+	lossRequired                            // required demands unplaced; 0 in a solution
+	lossBandwidth                           // bandwidth unplaced: at each priority, that held and then that waiting
+	lossIdle      = iota + 2*priorities - 1 // unplaced demands with no bandwidth
+	lossDropped                             // LSPs taken down
+	lossShared                              // penalties of pairs
 	lossAvoided
 
 	priorities = 8
@@ -110,8 +110,8 @@ func (s *solver) total(each []terms) score {
 			sum.loss[lossIdle] += count(demand.Bandwidth == 0)
 			sum.loss[lossDropped] += count(len(demand.Current) > 0)
 		}
-		sum.loss[lossBandwidth+c.setup] += int64(min(unplaced, c.waiting))
-		sum.loss[lossBandwidth+c.hold] += int64(max(0, unplaced-c.waiting))
+		sum.loss[lossBandwidth+2*c.setup+1] += int64(min(unplaced, c.waiting))
+		sum.loss[lossBandwidth+2*c.hold] += int64(max(0, unplaced-c.waiting))
 	}
 	return sum
 }
