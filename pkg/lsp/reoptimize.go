@@ -160,11 +160,20 @@ func (l *lsp) unmovable() string {
 	return ""
 }
 
+// unoptimizable adds to unmovable that a request and its reply hold one path each.
+func (l *lsp) unoptimizable() string {
+	why := l.unmovable()
+	if why == "" && slices.ContainsFunc(alternatives(l.paths(l.intent())), func(path Path) bool { return len(path) > 1 }) {
+		return "has several segment lists, and a reoptimization knows only one"
+	}
+	return why
+}
+
 func (db *DB) reoptimizable(names []string) ([]*lsp, error) {
 	if len(names) == 0 {
-		lsps := slices.DeleteFunc(db.unheld.sorted(), func(l *lsp) bool { return l.unmovable() != "" })
+		lsps := slices.DeleteFunc(db.unheld.sorted(), func(l *lsp) bool { return l.unoptimizable() != "" })
 		if len(lsps) == 0 {
-			return nil, errors.New("no configured LSP is undelegated; set delegate: false on some, or take them back with 'pccd lsp revoke'")
+			return nil, errors.New("no configured LSP of one segment list is undelegated; set delegate: false on some, or take them back with 'pccd lsp revoke'")
 		}
 		return lsps, nil
 	}
@@ -174,7 +183,7 @@ func (db *DB) reoptimizable(names []string) ([]*lsp, error) {
 		if err != nil {
 			return nil, err
 		}
-		if why := l.unmovable(); why != "" {
+		if why := l.unoptimizable(); why != "" {
 			return nil, fmt.Errorf("%s %s", name, why)
 		}
 		set.add(l)

@@ -131,7 +131,7 @@ func TestLargeFailover(t *testing.T) {
 
 // A new PCE's view is stored in pieces too, and it is still told all, after a crash between them as well.
 func TestPCEAddedToManyLSPs(t *testing.T) {
-	const n = 2500
+	const n = 5000
 	for _, crash := range []bool{false, true} {
 		r := manyLSPs(t, n)
 		r.yaml = strings.Replace(r.yaml, "102}]", "102}, {name: c, address: 192.0.2.103}]", 1)
