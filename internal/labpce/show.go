@@ -8,18 +8,22 @@ import (
 
 	"github.com/pccd/pccd/internal/pce"
 	"github.com/pccd/pccd/internal/present"
+	"github.com/pccd/pccd/pkg/lsp"
 )
 
 func listPCCs(t *present.Table, pccs []pce.PCC) {
 	t.Row("PCC", "STATE", "SYNC", "DB VERSION", "LSPS")
 	for _, p := range pccs {
-		if p.Syncing {
-			p.Sync += " (in progress)"
+		sync := string(p.Sync)
+		if p.Sync == lsp.SyncRunning {
+			sync = string(p.SyncMode) + " (in progress)"
+		} else if p.Sync == lsp.SyncDone || p.Sync == "" {
+			sync = string(p.SyncMode)
 		}
 		if p.State == "remote" {
 			p.State = "via " + strings.Join(p.Via, ", ")
 		}
-		t.Row(cmp.Or(unlessZero(p.Address), p.SpeakerID), p.State, p.Sync, unlessZero(p.DBVersion), fmt.Sprint(p.LSPs))
+		t.Row(cmp.Or(unlessZero(p.Address), p.SpeakerID), p.State, sync, unlessZero(p.DBVersion), fmt.Sprint(p.LSPs))
 	}
 }
 
@@ -60,6 +64,13 @@ func policyTexts(l pce.LSP) (texts []string) {
 	return slices.Concat(texts, when(l.LocalProtection, "local protection"), when(l.Drop, "drop-upon-invalid"), when(l.Dropping, "dropping traffic"))
 }
 
+func texts[T any](list []T, text func(T) string) (all []string) {
+	for _, v := range list {
+		all = append(all, text(v))
+	}
+	return all
+}
+
 func when(is bool, text string) []string {
 	if is {
 		return []string{text}
@@ -88,19 +99,19 @@ func describeLSP(t *present.Table, l pce.LSP) {
 	t.Field("Speaker ID", l.SpeakerID)
 	t.Field("Endpoint", unlessZero(l.Endpoint))
 	t.Field("Color", unlessZero(l.Color))
-	t.Field("Disjoint", l.Groups...)
+	t.Field("Disjoint", texts(l.Groups, pce.Group.String)...)
 	t.Field("State", l.State)
 	t.Field("Policy", policyTexts(l)...)
 	if len(l.Path) == 0 {
 		l.Path = []string{"none"}
 	}
 	t.Field("Path", listTexts(l)...)
-	t.Field("Avoids", l.Avoids...)
+	t.Field("Avoids", texts(l.Avoids, func(path []string) string { return strings.Join(path, ", ") })...)
 	t.Field("Control", l.Control)
-	t.Field("Priorities", strings.Join(l.Ranking, ", "))
+	t.Field("Priorities", strings.Join(texts(l.Ranking, pce.Rank.String), ", "))
 	t.Field("Sources", strings.Join(l.Sources, ", "))
 	t.Field("DB version", unlessZero(l.Version))
-	t.Field("Note", l.Note)
+	t.Field("Note", l.Reason)
 }
 
 func listPeers(t *present.Table, peers []pce.PeerStatus) {

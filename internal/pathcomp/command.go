@@ -77,7 +77,7 @@ func tabulate(t *present.Table, r *result) {
 		t.Note(strings.Join(g.Demands, ", ") + verdict + strings.Join(g.Wanted, ", "))
 	}
 	for i, step := range r.Steps {
-		t.Note(fmt.Sprintf("Step %d: %s %s", i+1, strings.ReplaceAll(step.Action, "-", " "), step.Demand))
+		t.Note(fmt.Sprintf("Step %d: %s %s", i+1, step.Action, step.Demand))
 	}
 	t.Note(r.summary())
 	t.Note(r.verdict())

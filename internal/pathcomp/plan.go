@@ -36,7 +36,7 @@ type linkResult struct {
 	From        string        `json:"from"`
 	To          string        `json:"to"`
 	Load        te.Bandwidth  `json:"load"`
-	Capacity    *te.Bandwidth `json:"capacity"`
+	Capacity    *te.Bandwidth `json:"capacity,omitempty"`
 	Utilization float64       `json:"utilization"`
 }
 
@@ -103,7 +103,7 @@ func planFile(name string, limit time.Duration) (*result, error) {
 	}
 	if slices.ContainsFunc(lsps, func(l *lsp) bool { return l.Current != nil }) {
 		for _, step := range o.Steps {
-			r.Steps = append(r.Steps, stepResult{r.names[step.Demand], []string{te.Move: "move", te.Remove: "remove", te.SetUp: "set-up"}[step.Action]})
+			r.Steps = append(r.Steps, stepResult{r.names[step.Demand], []string{te.Move: "move", te.Remove: "delete", te.SetUp: "setup"}[step.Action]})
 		}
 	}
 	return r, nil

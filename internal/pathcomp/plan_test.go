@@ -41,7 +41,7 @@ demands: [{name: there, from: A, to: D, bandwidth: 10}, {name: back, from: D, to
 		examples + "bin-packing.yaml": {map[string][]string{"lsp1": path("A C E"), "lsp2": path("B C D E")}, []string{}, "exact", 15, []stepResult{}},
 		examples + "reference.yaml": {
 			map[string][]string{"voice": path("west north east"), "bulk": path("west south east")}, []string{}, "exact", 14e9,
-			[]stepResult{{"bulk", "remove"}, {"voice", "move"}, {"bulk", "set-up"}},
+			[]stepResult{{"bulk", "delete"}, {"voice", "move"}, {"bulk", "setup"}},
 		},
 		write(t, choices):                                                   {map[string][]string{"there": path("A B D"), "back": path("D B A")}, []string{}, "exact", 20, []stepResult{}},
 		write(t, choices+"objective: mbc"):                                  {map[string][]string{"there": path("A D"), "back": path("D A")}, []string{}, "exact", 20, []stepResult{}},

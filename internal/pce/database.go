@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	lspdb "github.com/pccd/pccd/pkg/lsp"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -20,7 +21,7 @@ type pcc struct {
 	lsps    map[pcep.PLSPID]*lsp
 
 	version     pcep.DBVersion // 0 unless what it told us is whole at that version
-	sync        string         // how the last synchronization went
+	sync        lspdb.SyncMode // how the last synchronization went
 	unversioned bool           // that its reports are not forwarded has been logged
 }
 

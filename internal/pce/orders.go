@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/pccd/pccd/internal/present"
+	"github.com/pccd/pccd/internal/unixapi"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -50,6 +51,9 @@ type Outcome struct {
 // Execute carries out an order. Unless it returns an error, done is called
 // once, when the PCC has answered or failed to.
 func (c *Core) Execute(o Order, done func(Outcome, error)) error {
+	if !slices.Contains([]Verb{Create, Update, Recompute, Delete, Return, Adopt, Request, Resync, Overload, Recover}, o.Verb) {
+		return unixapi.BadRequest(fmt.Sprintf("unknown verb %q", o.Verb))
+	}
 	p, l, err := c.choose(o)
 	var first *Order
 	if err == nil && o.Protects != "" {
@@ -106,12 +110,16 @@ func (c *Core) outcome(p *pcc, o Order, a answer) (Outcome, error) {
 		return Outcome{}, a.err
 	}
 	l := lspView(p, a.report)
+	granted := l.Delegated
+	if p := c.pccs[p.id]; p != nil && p.lsps[l.PLSPID] != nil {
+		l = c.view(p.lsps[l.PLSPID])
+	}
 	switch {
 	case a.report.LSP.Remove:
 		return Outcome{Message: present.Printable(o.Name) + " is removed"}, nil
 	case o.Verb == Update && c.rejects(a.report):
 		return Outcome{}, fmt.Errorf("the PCC refused: %v; %s", a.report.LSP.Error, l.summary())
-	case o.Verb == Request && !l.Delegated:
+	case o.Verb == Request && !granted:
 		return Outcome{}, fmt.Errorf("the PCC denied control; %s", l.summary())
 	case o.Verb == Recompute:
 		return Outcome{Message: l.Name + " is computed from now on", LSP: &l}, nil
@@ -153,23 +161,21 @@ func (c *Core) choose(o Order) (*pcc, *lsp, error) {
 	case o.Verb == Create && o.Speaker != "" && len(c.routes(unknown)) > 0:
 		return unknown, nil, nil // a peer may know it all the same
 	case o.Name == "" || o.Verb == Create:
-		return nil, nil, errors.New("no such PCC has a session; see 'labpce show pccs'")
+		return nil, nil, unixapi.NotFound{Err: errors.New("no such PCC has a session; see 'labpce show pccs'")}
 	}
-	return nil, nil, fmt.Errorf("no connected PCC has reported an LSP named %q", o.Name)
+	return nil, nil, unixapi.NotFound{Err: fmt.Errorf("no connected PCC has reported an LSP named %q", o.Name)}
 }
 
 func (c *Core) check(p *pcc, l *lsp, o Order) error {
 	s, draft := p.session, c.cfg.Dialect == pcep.Draft
 	needsControl := slices.Contains([]Verb{Update, Recompute, Delete, Return}, o.Verb)
 	switch {
-	case !needsControl && !slices.Contains([]Verb{Create, Adopt, Request, Resync, Overload, Recover}, o.Verb):
-		return fmt.Errorf("unknown verb %q", o.Verb)
 	case s == nil && !needsControl && o.Verb != Create && o.Verb != Adopt:
 		return errors.New("this PCE has no session of its own with the PCC; ask one that has")
 	case o.Verb == Overload || o.Verb == Recover:
 		return nil
 	case o.Name == "" && o.Verb != Resync:
-		return errors.New("an LSP's name is needed, except to resync")
+		return unixapi.BadRequest("an LSP's name is needed, except to resync")
 	case s != nil && !s.Stateful():
 		return errors.New("the session is stateless")
 	case s != nil && s.waiting && o.Name != "":
@@ -185,7 +191,7 @@ func (c *Core) check(p *pcc, l *lsp, o Order) error {
 	case draft && (o.Verb == Request || o.Color != 0):
 		return errors.New("the draft dialect has no control requests and no colors")
 	case !o.Endpoint.IsValid() && (o.Verb == Create || o.Verb == Adopt && draft):
-		return errors.New("--endpoint is needed")
+		return unixapi.BadRequest("--endpoint is needed")
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/pccd/pccd/internal/present"
+	lspdb "github.com/pccd/pccd/pkg/lsp"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -67,11 +68,11 @@ func (c *Core) pccUp(s *Session) {
 	switch s.syncing = s.EndMarker(); {
 	case !s.Stateful():
 		c.expectAll(s)
-		p.sync, s.syncing = "stateless", false
+		p.sync, s.syncing = "", false
 	case both && ours == theirs:
-		p.sync, s.syncing = "skipped", false
+		p.sync, s.syncing = lspdb.SyncSkipped, false
 	case both && s.Flags().Has(pcep.FlagDBVersion|pcep.FlagDeltaSync):
-		p.sync = "incremental"
+		p.sync = lspdb.SyncIncremental
 	case ours != 0 && ours != p.version:
 		s.close("its state timed out while the session was opening")
 		return
@@ -79,7 +80,7 @@ func (c *Core) pccUp(s *Session) {
 		c.expectAll(s)
 		s.syncing = s.EndMarker() // stateful-pce-00 section 5.4.1 purges at once
 	}
-	s.log.WithField("sync", p.sync).Info("session up")
+	s.log.WithField("sync", cmp.Or(string(p.sync), "stateless")).Info("session up")
 	if s.waiting = s.syncing && s.Flags().Has(pcep.FlagTriggeredInitial); !s.syncing {
 		c.endSync(s)
 		return
@@ -92,7 +93,7 @@ func (c *Core) pccUp(s *Session) {
 
 // expectAll marks every LSP to be purged unless it is reported again.
 func (c *Core) expectAll(s *Session) {
-	s.pcc.sync, s.pcc.version, s.syncing = "full", 0, true
+	s.pcc.sync, s.pcc.version, s.syncing = lspdb.SyncFull, 0, true
 	s.pcc.markStale(true)
 }
 

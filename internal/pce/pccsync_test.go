@@ -19,13 +19,13 @@ func TestSkippedIncrementalAndFull(t *testing.T) {
 	b.pcc(1, state1(1, route(100)), state1(1, route(200), numbered(2)), state1(1, route(300), numbered(3))).hangUp()
 
 	s := b.open("10.1.0.1", pccOpen("r1", 1))
-	same(t, b.PCCs()[0].Sync, "skipped")
+	same(t, b.PCCs()[0].SyncMode, "skipped")
 	s.report(state1(2, route(101)))
 	s.hangUp()
 
 	s = b.open("10.1.0.1", pccOpen("r1", 4))
 	same(t, s.Open.DBVersion, 2)
-	same(t, b.PCCs()[0].Sync, "incremental")
+	same(t, b.PCCs()[0].SyncMode, "incremental")
 	s.synchronize(4, state1(4, route(), numbered(2), removed))
 	b.holds("r1/1 [101] from PCC", "r1/3 [300] from PCC")
 	s.hangUp()

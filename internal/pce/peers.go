@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/pccd/pccd/internal/present"
+	"github.com/pccd/pccd/internal/unixapi"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -182,7 +183,7 @@ func (c *Core) FailOver(name string) error {
 	i := slices.IndexFunc(c.peers, func(p *peer) bool { return p.Name == name })
 	switch {
 	case i < 0:
-		return fmt.Errorf("no peer is named %q; see 'labpce show peers'", name)
+		return unixapi.NotFound{Err: fmt.Errorf("no peer is named %q; see 'labpce show peers'", name)}
 	case c.peers[i].up():
 		return fmt.Errorf("%s is up; only a peer that is down can be given up", name)
 	case !c.peers[i].failed:

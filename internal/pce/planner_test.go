@@ -1,10 +1,12 @@
 package pce
 
 import (
+	"errors"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/pccd/pccd/internal/unixapi"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
@@ -60,7 +62,7 @@ func TestUpdatesFollowTheTopology(t *testing.T) {
 	pcc.say(refusal(pcep.CodeUnknownSID, 2))
 	b.wait(30 * time.Second)
 	pcc.expect()
-	same(t, b.LSPs()[0].Note, "not updated: the PCC refused: PCErr 10/14 (unknown SID)")
+	same(t, b.LSPs()[0].Reason, "not updated: the PCC refused: PCErr 10/14 (unknown SID)")
 	b.wait(time.Second)
 	pcc.expect("PCUpd srp=3 /1 D [113, 132]")
 	pcc.report(state1(2, short, delegated, answering(3)))
@@ -86,7 +88,7 @@ func TestOrderedUpdatesWaitForTheAcknowledgement(t *testing.T) {
 	pcc.say(refusal(pcep.CodeUnknownSID, 1))
 	b.wait(20 * time.Second)
 	pcc.expect()
-	same(t, strings.HasPrefix(b.LSPs()[1].Note, "no path: "), true)
+	same(t, strings.HasPrefix(b.LSPs()[1].Reason, "no path: "), true)
 }
 
 func TestSlowPCCHoldsUpNoOther(t *testing.T) {
@@ -186,4 +188,27 @@ func TestOrphansAreAdopted(t *testing.T) {
 	pcc.report(state1(4, short, created, answering(4)))
 	b.wait(time.Hour)
 	pcc.expect("PCUpd srp=4 /1 []")
+}
+
+func TestOutcomeIsTheLSPAsShown(t *testing.T) {
+	b := newBench(t, "", triangle)
+	pcc := b.pcc(1, state1(1, short, delegated))
+	for i, o := range []Order{{Verb: Update, Name: "x", Paths: [][]string{{"113", "132"}}}, {Verb: Recompute, Name: "x"}} {
+		var got LSP
+		same(t, b.Execute(o, func(o Outcome, _ error) { got = *o.LSP }) == nil, true)
+		pcc.report(state1(pcep.DBVersion(i+2), long, delegated, answering(pcep.SRPID(i+1))))
+		same(t, got.SetByHand, o.Verb == Update)
+		same(t, got.Computed, o.Verb == Recompute)
+		same(t, got.Control, b.LSPs()[0].Control)
+	}
+}
+
+func TestKindsOfRefusal(t *testing.T) {
+	b := newBench(t, "", triangle)
+	b.pcc(1, state1(1, short, delegated))
+	refusal := func(o Order) error { return b.Execute(o, nil) }
+	same(t, errors.As(refusal(Order{Verb: Delete, Name: "y"}), new(unixapi.NotFound)), true)
+	for _, o := range []Order{{Verb: "fly", Name: "y"}, {Verb: Create, Name: "y"}, {Verb: Update, Name: "x"}, {Verb: Update, Name: "x", Paths: [][]string{{"bogus"}}}} {
+		same(t, errors.As(refusal(o), new(unixapi.BadRequest)), true)
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/pccd/pccd/internal/present"
+	"github.com/pccd/pccd/internal/unixapi"
 	"github.com/pccd/pccd/pkg/config"
 	"github.com/pccd/pccd/pkg/pcep"
 )
@@ -35,27 +36,27 @@ func (c *Core) checkPolicy(p *pcc, o Order) error {
 	lists := len(o.Paths) + len(o.Backups)
 	switch {
 	case o.Verb == Update && lists == 0 && !o.needsRFC() && o.LocalProtection == nil:
-		return errors.New("there is nothing to change; give --path or another flag")
+		return unixapi.BadRequest("there is nothing to change; give --path or another flag")
 	case draft && o.needsRFC():
 		return errors.New("the draft dialect has no weights, preferences, binding SIDs, protection groups or drop-upon-invalid")
 	case draft && lists > 1 && o.Verb != Update:
 		return errors.New("in the draft dialect, only an update can have several paths")
 	case o.Backups != nil && o.Paths == nil:
-		return errors.New("--backup needs --path")
+		return unixapi.BadRequest("--backup needs --path")
 	case o.Weights != nil && len(o.Weights) != len(o.Paths) || slices.Contains(o.Weights, 0):
-		return errors.New("give one --weight, of 1 or more, for each --path")
+		return unixapi.BadRequest("give one --weight, of 1 or more, for each --path")
 	case !draft && lists > 1 && open.Multipath == nil:
 		return errors.New("the PCC has no multipath capability, so it takes one path")
 	case o.Drop != nil && (open.SRPolicy == nil || *open.SRPolicy&pcep.SRPolicyInvalidation == 0):
 		return errors.New("the PCC has no drop-upon-invalid capability")
 	case o.Protects != "" && (o.ProtectionGroup != nil || o.Protects == o.Name):
-		return errors.New("--protects names another LSP, whose group this one joins")
+		return unixapi.BadRequest("--protects names another LSP, whose group this one joins")
 	case o.ProtectionGroup != nil && *o.ProtectionGroup == 0xffff:
-		return errors.New("a protection group is from 1 to 65534, or 0 for none")
+		return unixapi.BadRequest("a protection group is from 1 to 65534, or 0 for none")
 	case o.Cisco && (len(o.Bind) != 1 || o.Bind[0].Label == 0 || o.Unbind != nil):
-		return errors.New("--cisco-encodings needs one --binding-sid that is a label; that TLV cannot ask for any, or remove one")
+		return unixapi.BadRequest("--cisco-encodings needs one --binding-sid that is a label; that TLV cannot ask for any, or remove one")
 	case slices.Contains(o.Unbind, pcep.Binding{}):
-		return errors.New("--remove-binding-sid needs the value; see 'labpce show lsp'")
+		return unixapi.BadRequest("--remove-binding-sid needs the value; see 'labpce show lsp'")
 	}
 	return nil
 }
@@ -67,7 +68,7 @@ func (c *Core) paths(l *lsp, o Order) (paths []pcep.Path, _ error) {
 		hops := make([]config.Hop, len(words))
 		for i, word := range words {
 			if err := hops[i].UnmarshalText([]byte(word)); err != nil {
-				return nil, fmt.Errorf("--path: %w", err)
+				return nil, unixapi.BadRequest("--path: " + err.Error())
 			}
 		}
 		path := c.path(hops)

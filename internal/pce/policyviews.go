@@ -4,7 +4,7 @@ import "github.com/pccd/pccd/pkg/pcep"
 
 // SegmentList is one of an LSP's several paths.
 type SegmentList struct {
-	Path   []string `json:"path"`
+	Path   []string `json:"segments"`
 	Weight uint32   `json:"weight,omitempty"`
 	Backup bool     `json:"backup,omitempty"`
 	Active bool     `json:"active"`

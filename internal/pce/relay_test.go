@@ -32,7 +32,7 @@ func TestSubDelegationAndRelayedUpdates(t *testing.T) {
 	low.say(updateOf("r9", 6, true, 999))
 	low.expect("PCErr 19/1 srp=5 r1/1", "PCErr 19/3 srp=6 r9/1")
 	low.say(updateOf("r1", 7, false, 888))
-	same(t, b.LSPs()[0].Note, "low has sent it the path [888]")
+	same(t, b.LSPs()[0].Reason, "low has sent it the path [888]")
 	pcc.expect()
 
 	high.say(updateOf("r1", 70, true, 101))

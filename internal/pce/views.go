@@ -8,20 +8,22 @@ import (
 	"strings"
 
 	"github.com/pccd/pccd/internal/present"
+	"github.com/pccd/pccd/internal/unixapi"
+	lspdb "github.com/pccd/pccd/pkg/lsp"
 	"github.com/pccd/pccd/pkg/pcep"
 )
 
 // PCC describes a head-end that has connected, or that a peer has told of.
 type PCC struct {
-	Address   netip.Addr     `json:"address"`
-	SpeakerID string         `json:"speaker-id"`
-	State     string         `json:"state"`
-	Sync      string         `json:"sync-mode"`
-	Syncing   bool           `json:"syncing"`
-	DBVersion pcep.DBVersion `json:"db-version,omitempty"`
-	LSPs      int            `json:"lsps"`
-	MSD       uint8          `json:"max-sid-depth,omitempty"`
-	Via       []string       `json:"via,omitempty"` // the peers that have a session with it
+	Address   netip.Addr      `json:"address"`
+	SpeakerID string          `json:"speaker-id"`
+	State     string          `json:"state"`
+	Sync      lspdb.SyncState `json:"sync,omitempty"` // while it has a session here
+	SyncMode  lspdb.SyncMode  `json:"sync-mode,omitempty"`
+	DBVersion pcep.DBVersion  `json:"db-version,omitempty"`
+	LSPs      int             `json:"lsps"`
+	MSD       uint8           `json:"max-sid-depth,omitempty"`
+	Via       []string        `json:"via,omitempty"` // the peers that have a session with it
 }
 
 // LSP is an LSP as its PCC last reported it.
@@ -44,16 +46,41 @@ type LSP struct {
 	LocalProtection bool           `json:"local-protection,omitempty"`
 	Drop            bool           `json:"drop-upon-invalid,omitempty"`
 	Dropping        bool           `json:"dropping,omitempty"`
-	Avoids          []string       `json:"avoids,omitempty"` // the paths on which it went down
+	Avoids          [][]string     `json:"avoids,omitempty"` // the paths on which it went down
 
-	Groups    []string       `json:"disjoint-groups,omitempty"`
+	Groups    []Group        `json:"disjoint-groups,omitempty"`
 	Version   pcep.DBVersion `json:"db-version,omitempty"`
 	Sources   []string       `json:"sources,omitempty"`
 	Control   string         `json:"control,omitempty"`
 	Computed  bool           `json:"computed"` // by this PCE
 	SetByHand bool           `json:"set-by-hand"`
-	Ranking   []string       `json:"ranking,omitempty"`
-	Note      string         `json:"note,omitempty"`
+	Ranking   []Rank         `json:"ranking,omitempty"`
+	Reason    string         `json:"reason,omitempty"`
+}
+
+// Group is a disjointness group that an LSP is in.
+type Group struct {
+	ID     uint16     `json:"id"`
+	Source netip.Addr `json:"source"`
+	Wanted []string   `json:"wanted"`
+}
+
+func (g Group) String() string {
+	return fmt.Sprintf("%d from %v (%s)", g.ID, g.Source, strings.Join(g.Wanted, ", "))
+}
+
+// Rank is a PCE's priority for computing an LSP.
+type Rank struct {
+	Peer     string `json:"peer,omitempty"` // empty for this PCE
+	Priority uint32 `json:"priority"`
+	State    string `json:"state,omitempty"` // of the peer
+}
+
+func (r Rank) String() string {
+	if r.State != "" && r.State != "up" {
+		return fmt.Sprintf("%s (%d, %s)", r.Peer, r.Priority, r.State)
+	}
+	return fmt.Sprintf("%s (%d)", cmp.Or(r.Peer, "this PCE"), r.Priority)
 }
 
 // PeerStatus describes another PCE.
@@ -89,6 +116,8 @@ func (l LSP) summary() string {
 	control := "not delegated"
 	if l.Delegated {
 		control = "delegated"
+	} else if strings.HasPrefix(l.Control, "sub-delegated to") {
+		control = l.Control
 	}
 	text := fmt.Sprintf("%s is %s and %s, with path [%s]", l.Name, l.State, control, strings.Join(l.Path, ", "))
 	if len(l.Lists) > 0 {
@@ -146,17 +175,17 @@ func (c *Core) explain(l *lsp) string {
 func (c *Core) view(l *lsp) LSP {
 	r := l.current.report
 	v := lspView(l.pcc, r)
-	v.Endpoint, v.Version, v.Control, v.Note = cmp.Or(v.Endpoint, l.endpoint), l.current.version, c.explain(l), l.note
+	v.Endpoint, v.Version, v.Control, v.Reason = cmp.Or(v.Endpoint, l.endpoint), l.current.version, c.explain(l), l.note
 	own := l.copyFrom(nil)
 	v.Delegated, v.Computed, v.SetByHand = l.control() != nil || own != nil && own.report.LSP.Delegate, l.seen.computed, l.setByHand()
 	if e := l.expected; e != nil {
-		v.Note = fmt.Sprintf("%s has sent it the path %v", e.by.Name, e.path)
+		v.Reason = fmt.Sprintf("%s has sent it the path %v", e.by.Name, e.path)
 	}
 	for _, path := range l.broken {
-		v.Avoids = append(v.Avoids, strings.Join(path.Strings(), ", "))
+		v.Avoids = append(v.Avoids, path.Strings())
 	}
 	for _, g := range disjointGroups(r) {
-		v.Groups = append(v.Groups, fmt.Sprintf("%d from %v (%s)", g.ID, g.Source, strings.Join(g.Configuration.Names(), ", ")))
+		v.Groups = append(v.Groups, Group{g.ID, g.Source, g.Configuration.Names()})
 	}
 	for _, st := range l.sources() {
 		name := "PCC"
@@ -170,13 +199,11 @@ func (c *Core) view(l *lsp) LSP {
 	}
 	slices.Sort(v.Sources)
 	for _, rank := range c.ranking(subjectOf(r)) {
-		name, state := "this PCE", ""
+		r := Rank{Priority: rank.priority}
 		if p := rank.peer; p != nil {
-			if name = p.Name; !p.up() {
-				state = ", " + p.state()
-			}
+			r.Peer, r.State = p.Name, p.state()
 		}
-		v.Ranking = append(v.Ranking, fmt.Sprintf("%s (%d%s)", name, rank.priority, state))
+		v.Ranking = append(v.Ranking, r)
 	}
 	return v
 }
@@ -203,7 +230,7 @@ func (c *Core) LSP(name string, address netip.Addr, speaker string) (LSP, error)
 	}
 	switch len(found) {
 	case 0:
-		return LSP{}, fmt.Errorf("no LSP is named %q; see 'labpce show lsps'", name)
+		return LSP{}, unixapi.NotFound{Err: fmt.Errorf("no LSP is named %q; see 'labpce show lsps'", name)}
 	case 1:
 		return c.view(found[0]), nil
 	}
@@ -214,14 +241,12 @@ func (c *Core) LSP(name string, address netip.Addr, speaker string) (LSP, error)
 func (c *Core) PCCs() []PCC {
 	list := []PCC{}
 	for _, p := range sorted(c.pccs) {
-		v := PCC{Address: p.shownAddress(), SpeakerID: present.Printable(p.id), State: "down", Sync: p.sync, DBVersion: p.version, LSPs: len(p.lsps), MSD: c.headEnd(p).MSD}
+		v := PCC{Address: p.shownAddress(), SpeakerID: present.Printable(p.id), State: "down", SyncMode: p.sync, DBVersion: p.version, LSPs: len(p.lsps), MSD: c.headEnd(p).MSD}
 		for _, via := range p.relays(c) {
 			v.State, v.Via = "remote", append(v.Via, via.Name)
 		}
 		if s := p.session; s != nil {
-			if v.State, v.Syncing = "up", s.syncing && !s.waiting; s.waiting {
-				v.Sync = "waiting-for-trigger"
-			}
+			v.State, v.Sync = "up", s.syncState()
 		}
 		if p.last != nil || v.Via != nil || v.LSPs > 0 {
 			list = append(list, v)
@@ -229,6 +254,18 @@ func (c *Core) PCCs() []PCC {
 	}
 	slices.SortStableFunc(list, func(a, b PCC) int { return a.Address.Compare(b.Address) })
 	return list
+}
+
+func (s *Session) syncState() lspdb.SyncState {
+	switch {
+	case !s.Stateful():
+		return lspdb.SyncStateless
+	case s.waiting:
+		return lspdb.SyncWaiting
+	case s.syncing:
+		return lspdb.SyncRunning
+	}
+	return lspdb.SyncDone
 }
 
 func (p *peer) state() string {
