@@ -84,12 +84,16 @@ type sighting struct {
 	headEnd        pathcomp.PCC
 }
 
-// SetTopology replaces the topology of a PCE that has one.
+// SetTopology replaces the topology, or gives the first.
 func (c *Core) SetTopology(t *pathcomp.Topology) {
+	first := c.topology == nil
 	c.topology = t
 	for _, p := range c.pccs {
 		for _, l := range p.lsps {
 			l.rerouting, l.notBefore, l.broken = true, time.Time{}, nil
+			if first {
+				c.touch(l)
+			}
 			c.noteFailure(l)
 		}
 	}

@@ -212,3 +212,14 @@ func TestKindsOfRefusal(t *testing.T) {
 		same(t, errors.As(refusal(o), new(unixapi.BadRequest)), true)
 	}
 }
+
+// BGP-LS may converge after the PCCs have delegated.
+func TestTopologyThatComesLate(t *testing.T) {
+	b := newBench(t, "", "")
+	pcc := b.pcc(1, state1(1, long, delegated))
+	b.wait(time.Minute)
+	pcc.expect()
+	b.SetTopology(b.load(triangle))
+	b.wait(time.Second)
+	pcc.expect("PCUpd srp=1 /1 D [112]")
+}
