@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -133,12 +134,7 @@ func (a *Agent) applyConfig(cfg *config.Config) (control.Done, error) {
 	a.configureLog()
 	a.serveMetrics()
 	a.reflect()
-	if a.speaker != nil {
-		if err := a.speaker.Reconfigure(cfg.BGP); err != nil {
-			a.reloadProblem = "the bgp section was not applied: " + err.Error()
-			a.say(control.Error, "", a.reloadProblem)
-		}
-	}
+	news := a.reloadBGP()
 	for i := range cfg.PCEs {
 		p := &cfg.PCEs[i]
 		if l := a.links[p.Name]; l != nil && !slices.Contains(reset, p.Name) {
@@ -150,8 +146,8 @@ func (a *Agent) applyConfig(cfg *config.Config) (control.Done, error) {
 		}
 	}
 	a.syncLinks(reset, "its configuration changed")
-	if reset == nil {
-		return control.Done{Message: "reloaded; no session was reset"}, nil
+	if reset != nil {
+		news = "; reset or removed these PCEs: " + strings.Join(reset, ", ") + news
 	}
-	return control.Done{Message: "reloaded; reset or removed these PCEs: " + strings.Join(reset, ", ")}, nil
+	return control.Done{Message: "reloaded" + cmp.Or(news, "; no session was reset")}, nil
 }

@@ -3,6 +3,7 @@ package agent
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/pccd/pccd/internal/bgp"
@@ -22,6 +23,22 @@ func (a *Agent) startBGP() (err error) {
 		a.record(control.Event{Time: time.Now(), Level: level, Text: text}, level != control.Info)
 	})
 	return err
+}
+
+// reloadBGP returns what to add to a reload's message.
+func (a *Agent) reloadBGP() string {
+	if a.speaker == nil {
+		return ""
+	}
+	disturbed := a.speaker.Disturbed(a.cfg.BGP)
+	if err := a.speaker.Reconfigure(a.cfg.BGP); err != nil {
+		a.reloadProblem = "the bgp section was not applied: " + err.Error()
+		a.say(control.Error, "", a.reloadProblem)
+		return "; " + a.reloadProblem
+	} else if disturbed == nil {
+		return ""
+	}
+	return fmt.Sprint("; reset or removed these BGP peers: ", disturbed)
 }
 
 // routesChanged is nil, and so never ready, without BGP.

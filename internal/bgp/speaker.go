@@ -95,13 +95,25 @@ func (s *Speaker) Reconfigure(cfg *config.BGP) error {
 	return nil
 }
 
+// Disturbed returns the peers whose sessions Reconfigure would end.
+func (s *Speaker) Disturbed(cfg *config.BGP) (addresses []netip.Addr) {
+	for _, p := range s.currentPeers() {
+		if !slices.ContainsFunc(cfg.Peers, p.is) {
+			addresses = append(addresses, p.cfg.Address)
+		}
+	}
+	return addresses
+}
+
+func (p *peer) is(cfg config.BGPPeer) bool { return reflect.DeepEqual(p.cfg, cfg) }
+
 func (s *Speaker) setPeers(wanted []config.BGPPeer) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var peers []*peer
 	for _, cfg := range wanted {
 		p := s.last[plain(cfg.Address)]
-		if !slices.Contains(s.peers, p) || !reflect.DeepEqual(p.cfg, cfg) {
+		if !slices.Contains(s.peers, p) || !p.is(cfg) {
 			p = s.startPeer(cfg, p)
 			s.last[plain(cfg.Address)] = p
 		}

@@ -143,6 +143,9 @@ func TestPeersComeAndGo(t *testing.T) {
 	if v := l.Peers(); !v[0].Since.Equal(since) || v[1].State != control.Up {
 		t.Errorf("%+v", v)
 	}
+	if same, changed := l.Disturbed(l.cfg), l.Disturbed(section(t, two, internal.Port, 30, external.Port)); same != nil || len(changed) != 1 {
+		t.Errorf("no change disturbs %v, and one peer's %v", same, changed)
+	}
 	must(t, l.Reconfigure(section(t, two, internal.Port, 30, external.Port)))
 	l.await("10.1.0.0/16 8 192.0.2.5", "10.2.0.0/16 8 192.0.2.5")
 	if routes := external.Received(); routes != 0 {
