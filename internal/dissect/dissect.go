@@ -94,6 +94,16 @@ func walk(v reflect.Value) Node {
 // telling are the fields whose zero is news.
 var telling = map[string]bool{"ERO": true, "PLSPID": true, "Operational": true, "Keepalive": true, "DeadTimer": true}
 
+// colorTLV returns the color in the LSP object of a request or a report, or 0.
+func colorTLV(v reflect.Value) pcep.Color {
+	if field := v.FieldByName("LSP"); field.IsValid() {
+		if object, _ := reflect.TypeAssert[*pcep.LSP](field); object != nil {
+			return object.Color
+		}
+	}
+	return 0
+}
+
 func walkFields(v reflect.Value) (nodes []Node) {
 	for field, value := range v.Fields() {
 		switch {
@@ -102,7 +112,7 @@ func walkFields(v reflect.Value) (nodes []Node) {
 			nodes = append(nodes, walkFields(value)...)
 			// The color is what an operator looks for, and lies in TLVs that are kept raw.
 			if x, ok := reflect.TypeAssert[pcep.Extensions](value); ok && x.SRPolicy(0).Color != 0 {
-				nodes = append(nodes, Node{name: "sr-policy", children: walkFields(reflect.ValueOf(x.SRPolicy(0)))})
+				nodes = append(nodes, Node{name: "sr-policy", children: walkFields(reflect.ValueOf(x.SRPolicy(colorTLV(v))))})
 			}
 		default:
 			n := walk(value)
