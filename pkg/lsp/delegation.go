@@ -134,6 +134,8 @@ func (db *DB) checkHolder(l *lsp) {
 		db.withdraw(l, "its PCE is no longer configured")
 	case !p.cfg.Capabilities.Update || p.session != nil && !p.session.Flags().Has(pcep.FlagUpdate):
 		db.release(l, db.now, "its PCE no longer has the update capability")
+	case l.cfg != nil && l.needsSRv6() && p.session != nil && !p.session.SRv6():
+		db.release(l, db.now, "its PCE no longer has the SRv6 capability")
 	case l.cfg != nil && db.withheld(l) != "":
 		db.withdraw(l, db.withheld(l))
 	case l.cfg != nil && !slices.Contains(db.ranking(l), p):

@@ -315,6 +315,8 @@ func (db *DB) changeMade(l *lsp) {
 		db.infof(db.run.pce, l, "set up at step %d of a reoptimization: %v", c.member.order.Setup, l.firstERO())
 	case c.intent.Computed:
 		db.infof(db.pce(l.By), l, "path computed: %v", l.firstERO())
+	case !l.hasPath():
+		db.warnf(nil, l, "dropped what the PCE had set, as %s", c.why)
 	default:
 		db.warnf(nil, l, "reverted to the configured path, as %s", c.why)
 	}

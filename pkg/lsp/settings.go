@@ -32,6 +32,7 @@ func (db *DB) settingsOf(l *lsp, intent intent) settings {
 			override(&s.preference, rule.Preference)
 			override(&s.drop, rule.DropUponInvalid)
 			override(&s.revertive, rule.Revertive)
+			s.sbfd = s.sbfd || rule.SBFDDiscriminator != 0 // as on an LSP
 			override(&s.sbfd, rule.SBFD)
 		}
 	}

@@ -179,6 +179,8 @@ func (db *DB) downReason(l *lsp) string {
 		return "waiting for a path from PCE " + r.to.Name
 	case l.By != "":
 		return "PCE " + l.By + " gave it an empty path"
+	case l.isLearned() && l.learned().Path != nil:
+		return "BGP gave it no valid segment list"
 	}
 	return "no path is configured, and no PCE has supplied one"
 }
