@@ -43,8 +43,8 @@ dataplane:
 
 timers:                             # each can be 0 or never, except as noted
   delegation-timeout: 30s           # a lost PCE keeps its LSPs this long
-  state-timeout: 60s                # until a configured LSP that no PCE controls drops what a PCE set
-  cleanup-timeout: 60s              # until an orphaned PCE-initiated LSP is removed
+  state-timeout: 60s                # until a configured LSP that no PCE controls drops what a PCE set; at least the delegation-timeout
+  cleanup-timeout: 60s              # until an orphaned PCE-initiated LSP is removed; the default stays 30s or more above the delegation-timeout
   startup-wait: 5s                  # for a better PCE, before delegating to a worse one; not never
   revert-hold: 30s                  # a better PCE must be ready this long to get LSPs back
   refusal-backoff: 30s              # before a returned LSP is offered to that PCE again; doubles; not 0
@@ -67,14 +67,14 @@ limits:
   request-attempts: 5
 
 sbfd:
-  interval: 100ms                   # between the probes of one segment list
+  interval: 100ms                   # between the probes of one segment list; 10ms to 60s
   multiplier: 3                     # it is down after this many go unanswered
   # reflector:                      # answers other head-ends; {} is enough
   #   discriminators: [3221225985]  # default: the router-id as a number
   #   allow: [192.0.2.0/24]         # example (default: any source)
 
 pces:
-  - name: primary                   # example (default: the address)
+  - name: primary                   # example (default: the address, and the port if two PCEs share one)
     address: 192.0.2.101            # example; or a host name; either may end in :PORT
     port: 4189
     source-address: 192.0.2.1       # example (default: the kernel's choice)
@@ -91,13 +91,13 @@ pces:
     #   allow-plain: false          # fall back to plain text if the PCE has no TLS
     #   starttls-type: 13           # 20 for OpenDaylight
     priority: 1                     # lowest wins; those without one follow, in list order
-    group: default
+    group: default                  # an LSP is reported and delegated within one group of PCEs
     dialect: rfc                    # or draft
     keepalive: 30s                  # 0s to 255s
-    dead-timer: 120s                # default: four keepalives
+    dead-timer: 120s                # default: four keepalives, up to 255s; more than the keepalive, or 0s
     path-requests: undelegated      # or first: also before delegating an LSP with no path; or never
     path-vector-tlv: 65521          # the TLV type of state-sync's PCEP-PATH-VECTOR, which has none assigned
-    capabilities:
+    capabilities:                   # in the draft dialect, only stateful, update, initiate and db-version can be true
       stateful: true
       update: true
       initiate: true
@@ -132,7 +132,7 @@ lsps:
     color: 10                       # example; LSPs of one color and endpoint are the candidate paths of an SR Policy
     shutdown: false
     delegate: true
-    group: default
+    group: default                  # default: that of its pces; else default if a PCE is in it, or the best PCE's
     pces: [primary]                 # example; only these, best first (default: the group's)
     on-state-timeout: revert        # default: that under delegation
     request-path: false             # ask by PCReq while undelegated (default: true if there is no path)
@@ -142,7 +142,7 @@ lsps:
     binding-sid: auto               # example; or a label, or an SRv6 SID
     drop-upon-invalid: false        # with no valid path, drop the policy's traffic rather than leave it to the IGP
     revertive: true                 # traffic returns from a protection path by itself
-    sbfd: false                     # probe each segment list
+    sbfd: false                     # probe each segment list (default: true if sbfd-discriminator is given)
     # sbfd-discriminator: 7         # example; the reflector's (default: the endpoint as a number)
     constraints:                    # examples
       bandwidth: 100M               # bits per second
@@ -169,7 +169,7 @@ disjoint-groups:                    # examples; LSPs whose paths a PCE is to kee
   - name: pair
     id: 1                           # 1 to 32767; with source, it identifies the group on every router
     source: 192.0.2.1               # default: the router-id
-    link: true                      # what they may not share; each is false by default
+    link: true                      # what they may not share; each is false by default, and one must be true
     node: false
     srlg: true
     strict: false                   # true: no path is better than one that is not disjoint
@@ -197,18 +197,18 @@ steering:                           # examples; for LSPs from a PCE or BGP that 
 #       asn: 65000                  # default: ours
 #       source-address: 192.0.2.1   # example
 #       interface: mgmt             # example; an interface or VRF
-#       passive: false              # wait for it to connect
+#       passive: false              # wait for it to connect; needs listen
 #       families: [ipv4, ipv6, ipv4-sr-policy, ipv6-sr-policy, link-state]
 #       hold-time: 90s
 #       max-prefixes: 2000000       # in each family; beyond that the session is closed
 #       tcp-md5-key-file: /etc/pccd/bgp.key   # example; or tcp-md5-key
 
 # on-demand:                        # examples; an LSP for each next hop of BGP routes that have the color
-#   - color: 20                     # the other keys are as for an LSP, and also group and pces
+#   - color: 20                     # the keys below, and group and pces, are as for an LSP
 #     endpoints: [192.0.2.0/24]     # only for these next hops (default: any)
 #     preference: 100
 #     setup: mpls
-#     binding-sid: auto
+#     binding-sid: auto             # example; the only value here
 #     drop-upon-invalid: false
 #     sbfd: false
 #     delegate: true
