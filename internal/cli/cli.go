@@ -107,10 +107,10 @@ func runCommand() *cobra.Command {
 }
 
 func checkCommand() *cobra.Command {
-	var asJSON bool
+	var asJSON, strict bool
 	cmd := withFile("check", "Validate a configuration file", func(cmd *cobra.Command, file string) error {
 		cfg, err := config.Load(file)
-		if errors.Is(err, config.ErrUnreadable) {
+		if errors.Is(err, config.ErrUnreadable) && !strict {
 			cmd.PrintErrf("%v\nThose files were not checked; for that, run this as the daemon's user.\n", err)
 		} else if err != nil {
 			return err
@@ -122,6 +122,7 @@ func checkCommand() *cobra.Command {
 		return err
 	})
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the effective configuration")
+	cmd.Flags().BoolVar(&strict, "strict", false, "fail, as run would, if this user may not read a key or certificate")
 	return cmd
 }
 
@@ -139,6 +140,9 @@ func flushCommand() *cobra.Command {
 		state := "the stored LSPs return at the next start (--state forgets them)"
 		if forget {
 			state = "the stored LSPs are forgotten"
+		}
+		if cfg.Dataplane.Driver == config.DriverDryRun {
+			state = "the driver is dry-run, so the kernel was not touched; " + state
 		}
 		_, err = fmt.Fprintf(cmd.OutOrStdout(), "removed %d routes and %d nexthops; %s\n", routes, nexthops, state)
 		return err
