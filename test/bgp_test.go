@@ -102,3 +102,17 @@ func TestReloadRefusesAnotherASN(t *testing.T) {
 		t.Error(out, err)
 	}
 }
+
+func TestReloadSaysWhatBecameOfBGP(t *testing.T) {
+	const file = "dataplane: {driver: dry-run}\npces: [{address: 127.0.0.1, interface: nowhere0}]\nbgp: {asn: 1, %s peers: [{address: 127.0.0.1, interface: nowhere0, hold-time: %d}]}\n"
+	d := newDaemon(t, nil, fmt.Sprintf(file, "", 90)).start()
+	d.configure(fmt.Sprintf(file, "", 30))
+	if out, err := d.command("reload"); err != nil || !strings.Contains(out, "BGP peers: [127.0.0.1]") {
+		t.Error(out, err)
+	}
+	taken := newPCE(t, nil).port
+	d.configure(fmt.Sprintf(file, fmt.Sprintf(`listen: "127.0.0.1:%d",`, taken), 30))
+	if out, err := d.command("reload"); err == nil || !strings.Contains(fmt.Sprint(out, err), "the bgp section was not applied") {
+		t.Error(out, err)
+	}
+}

@@ -3,6 +3,7 @@ package agent
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -113,8 +114,10 @@ func (a *Agent) Reload(ctx context.Context) (control.Done, error) {
 			done, err = a.applyConfig(cfg)
 		}
 		if err == nil {
-			a.say(control.Info, "", done.Message)
-			return done, nil
+			if a.say(control.Info, "", done.Message); a.reloadProblem != "" { // only a part was applied
+				err = errors.New(done.Message)
+			}
+			return done, err
 		}
 		lines := strings.Split(err.Error(), "\n")
 		for _, line := range lines {
