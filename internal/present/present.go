@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"os/signal"
 	"runtime/debug"
@@ -53,6 +54,9 @@ func Main(root *cobra.Command) int {
 	// A log reader that goes away must not take the daemon with it.
 	signal.Ignore(syscall.SIGPIPE)
 	if err := root.ExecuteContext(ctx); err != nil {
+		if file := new(fs.PathError); errors.Is(err, syscall.EPIPE) && errors.As(err, &file) && file.Path == os.Stdout.Name() {
+			return exitFailed // the reader has what it wanted, as with head
+		}
 		for line := range strings.Lines(err.Error()) {
 			fmt.Fprintln(os.Stderr, Printable(strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "  ")))
 		}

@@ -97,6 +97,7 @@ func TestMistakes(t *testing.T) {
 		smallest + "    port:":                                                        "f:4: pces[0].port: expected a single value, found nothing",
 		smallest + "    dialect: old":                                                 `f:4: pces[0].dialect: expected rfc or draft, found "old"`,
 		smallest + "    keepalive: 1500ms":                                            "f:4: pces[0].keepalive: expected whole seconds from 0s to 255s, found 1.5s",
+		smallest + "    keepalive: 255":                                               "f:4: pces[0].keepalive: 255s leaves no room for a longer dead-timer; expected less, or dead-timer: 0",
 		smallest + "    dead-timer: 10s":                                              "f:4: pces[0].dead-timer: expected 0, or more than a nonzero keepalive; found 10s with a keepalive of 30s",
 		smallest + "    source-address: '::1'":                                        "f:4: pces[0].source-address: expected the same address family as 192.0.2.101",
 		smallest + "    capabilities: {update: no, initiate: yes}":                    "f:4: pces[0].capabilities.initiate: expected false, as it needs stateful and update",

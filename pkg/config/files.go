@@ -48,7 +48,7 @@ func (t *TLS) ReadFiles() error {
 		policy.Authorities.AddCert(c)
 	}
 	var crlErr, pairErr error
-	policy.Revocations, crlErr = readPEM(t.CRLFile, "X509 CRL", x509.ParseRevocationList)
+	policy.Revocations, crlErr = readPEM(t.CRLFile, "X509 CRL", parseCRL)
 	policy.Identity, pairErr = t.readPair()
 	if err := cmp.Or(caErr, crlErr, pairErr); err != nil {
 		return err
@@ -71,6 +71,14 @@ func (t *TLS) readPair() (tls.Certificate, error) {
 		err = fmt.Errorf("%s and %s are not a certificate and its key: %w", t.CertificateFile, t.KeyFile, err)
 	}
 	return pair, err
+}
+
+func parseCRL(der []byte) (*x509.RevocationList, error) {
+	list, err := x509.ParseRevocationList(der)
+	if err != nil && strings.Contains(err.Error(), "unsupported crl version") { // it has no type
+		err = fmt.Errorf("%w; expected version 2, which openssl writes if its CA has a crlnumber file", err)
+	}
+	return list, err
 }
 
 func readPEM[T any](file, kind string, parse func([]byte) (T, error)) (list []T, err error) {

@@ -191,7 +191,9 @@ func (p *PCE) validateTimers(doc *yamlconf.Document, key string) {
 			return
 		}
 	}
-	if p.DeadTimer != 0 && (p.DeadTimer <= p.Keepalive || p.Keepalive == 0) {
+	if p.Keepalive == longest && !doc.Has(key+".dead-timer") {
+		doc.Failf(key+".keepalive", "255s leaves no room for a longer dead-timer; expected less, or dead-timer: 0")
+	} else if p.DeadTimer != 0 && (p.DeadTimer <= p.Keepalive || p.Keepalive == 0) {
 		doc.Failf(key+".dead-timer", "expected 0, or more than a nonzero keepalive; found %v with a keepalive of %v", p.DeadTimer, p.Keepalive)
 	}
 }
