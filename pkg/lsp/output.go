@@ -13,7 +13,7 @@ const window = 1024
 // Output is what to do on one session.
 type Output struct {
 	PCE      string
-	Messages []pcep.Message // once they are written, call DB.Written
+	Messages []pcep.Message // valid until they are written and DB.Written is told
 	// Answered has the time at which each request that they answer was read.
 	Answered []time.Time
 	// Confirm asks for DB.Delivered once they have reached the PCE's host.
@@ -25,12 +25,12 @@ type Output struct {
 }
 
 type outbox struct {
-	answers   map[pcep.PLSPID][]*answer
-	ready     []pcep.PLSPID // whose first answers may be settled
-	owed      int
-	plain     []pcep.Message
-	asks      []pcep.RequestID
-	unwritten int
+	answers map[pcep.PLSPID][]*answer
+	ready   []pcep.PLSPID // whose first answers may be settled
+	owed    int
+	plain   []pcep.Message
+	asks    []pcep.RequestID
+	drafts
 }
 
 func (o *outbox) send(m pcep.Message) { o.plain = append(o.plain, m) }
@@ -38,7 +38,7 @@ func (o *outbox) send(m pcep.Message) { o.plain = append(o.plain, m) }
 // Written says that count of a session's messages have left, making room for more.
 func (db *DB) Written(name string, count int) {
 	if p := db.pce(name); p != nil && p.session != nil {
-		p.session.unwritten -= count
+		p.session.release(count)
 	}
 }
 
@@ -71,7 +71,7 @@ func (db *DB) Outputs() []Output {
 		w := writer{db: db, pce: p, Output: Output{PCE: p.Name}}
 		w.fill()
 		waiting = waiting || !w.room()
-		if p.session.unwritten += len(w.Messages); len(w.Messages) > 0 {
+		if p.session.handedOut += uint64(len(w.Messages)); len(w.Messages) > 0 {
 			outputs = append(outputs, w.Output)
 		}
 	}
@@ -88,11 +88,11 @@ type writer struct {
 	pce *pce
 }
 
-func (w *writer) room() bool { return w.pce.session.unwritten+len(w.Messages) < window }
+func (w *writer) room() bool { return w.pce.session.unwritten()+len(w.Messages) < window }
 
 // report adds a report, and returns its LSP object for the last touches.
 func (w *writer) report(st statement, request *pcep.SRP) *pcep.LSP {
-	m := w.db.draft(st)
+	m := w.db.draft(w.pce.session.take(len(w.Messages)), st)
 	w.pce.render(m, st, request)
 	w.Messages = append(w.Messages, m)
 	return m.Reports[0].LSP

@@ -8,66 +8,6 @@ import (
 
 // A PCE gets back what it sent; the others get what they said they understand.
 
-// outgoing is a PCRpt of one report, in one allocation.
-type outgoing struct {
-	pcep.PCRpt
-	reports [1]pcep.Report
-	srp     pcep.SRP
-	object  pcep.LSP
-}
-
-// freshReports saves decoding the reports that were just built. It has room
-// for the largest batch; beyond that, one PLSP-ID displaces another.
-type freshReports struct {
-	slots [2 * window]freshReport
-	used  []pcep.PLSPID
-}
-
-type freshReport struct {
-	report *report
-	wire   wire
-}
-
-func (f *freshReports) slot(id pcep.PLSPID) *freshReport { return &f.slots[int(id)%len(f.slots)] }
-
-func (f *freshReports) put(r *report, w wire) {
-	const longest = 512 // they stay for as long as any PCE is behind
-	if slot := f.slot(r.object.PLSPID); len(r.paths) == 1 && len(w) <= longest {
-		if slot.report == nil {
-			f.used = append(f.used, r.object.PLSPID)
-		}
-		*slot = freshReport{r, w}
-	}
-}
-
-func (f *freshReports) get(st statement) *report {
-	if st.lsp != nil && f.slot(st.lsp.ID).wire == st.wire {
-		return f.slot(st.lsp.ID).report
-	}
-	return nil
-}
-
-func (f *freshReports) clear() {
-	for _, id := range f.used {
-		*f.slot(id) = freshReport{}
-	}
-	f.used = f.used[:0]
-}
-
-// draft returns st as a message whose SRP and LSP objects may be changed.
-func (db *DB) draft(st statement) *pcep.PCRpt {
-	r := db.fresh.get(st)
-	if r == nil {
-		m := unpackMessage(st.wire)
-		m.Reports[0].Err = nil
-		return m
-	}
-	m := &outgoing{srp: pcep.SRP{SetupType: r.setupType}, object: r.object}
-	m.reports[0] = pcep.Report{SRP: &m.srp, LSP: &m.object, Paths: r.paths, Extensions: r.extensions}
-	m.Reports = m.reports[:]
-	return &m.PCRpt
-}
-
 // render words the draft of st for p's session, in answer to request if not nil.
 func (p *pce) render(m *pcep.PCRpt, st statement, request *pcep.SRP) {
 	s, r := p.session, &m.Reports[0]

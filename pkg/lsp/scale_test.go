@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/pccd/pccd/pkg/pcep"
 )
 
 // take returns the lines printed since the last call that contain part.
@@ -148,5 +150,30 @@ func TestPCEAddedToManyLSPs(t *testing.T) {
 		if told := r.take("c <- PCRpt #"); len(told) != n {
 			t.Errorf("c was told of %d LSPs", len(told))
 		}
+	}
+}
+
+// The room of reports is reused, but not before they are written.
+func TestUnwrittenMessagesStay(t *testing.T) {
+	r := manyLSPs(t, 5000)
+	r.do([]string{"up", "a"})
+	for state := r.db.Commit(); state != nil; state = r.db.Commit() {
+		r.db.Stored(r.store.Commit(state))
+	}
+	var (
+		held []pcep.Message
+		next pcep.PLSPID
+	)
+	for next < 4000 {
+		for _, output := range r.db.Outputs() {
+			held = append(held, output.Messages...)
+		}
+		for _, m := range held[:300] {
+			if next++; m.(*pcep.PCRpt).Reports[0].LSP.PLSPID != next {
+				t.Fatalf("report %d became %+v", next, m.(*pcep.PCRpt).Reports[0].LSP)
+			}
+		}
+		held = held[300:]
+		r.db.Written("a", 300)
 	}
 }

@@ -39,16 +39,21 @@ func pack(srp *pcep.SRP, object *pcep.LSP, extensions pcep.Extensions, paths []p
 }
 
 // unpack returns a report that always has an LSP object.
-func unpack(w wire) pcep.Report { return unpackMessage(w).Reports[0] }
+func unpack(w wire) pcep.Report { return unpackMessage(w, nil).Reports[0] }
 
-// unpackMessage returns that as the one report of a message.
-func unpackMessage(w wire) (m *pcep.PCRpt) {
+// unpackMessage returns that as the one report of a message, in room unless that is nil.
+func unpackMessage(w wire, room *pcep.ReportBuffer) (m *pcep.PCRpt) {
 	p, _ := packings.Get().(*packing)
 	defer packings.Put(p)
 	p.buffer = append(p.buffer[:0], w...)
 	for b := p.buffer; len(b) >= 4; {
 		length := min(len(b), max(4, int(binary.BigEndian.Uint16(b[2:]))))
-		decoded, _ := pcep.RFC.Unmarshal(b[:length])
+		var decoded pcep.Message
+		if room != nil && m == nil {
+			decoded, _ = room.Unmarshal(pcep.RFC, b[:length])
+		} else {
+			decoded, _ = pcep.RFC.Unmarshal(b[:length])
+		}
 		if next, ok := decoded.(*pcep.PCRpt); ok {
 			rest := next.Reports
 			if m == nil {

@@ -117,7 +117,7 @@ const (
 func (d *decoder) lsp(o RawObject, in MessageType) *LSP {
 	b, rest := d.fixed(o, 4)
 	flags := b[3]
-	l := &LSP{PLSPID: PLSPID(be.Uint32(b) >> 12), Delegate: flags&lspFlagD != 0, Sync: flags&lspFlagS != 0}
+	l := place(&d.room.lsp, LSP{PLSPID: PLSPID(be.Uint32(b) >> 12), Delegate: flags&lspFlagD != 0, Sync: flags&lspFlagS != 0})
 	if d.dialect == RFC {
 		l.Remove, l.Administrative, l.Created = flags&lspFlagR != 0, flags&lspFlagA != 0, flags&lspFlagC != 0
 		l.Operational = OperState(flags >> 4 & 7)
@@ -171,10 +171,10 @@ func (d *decoder) identifiers(t TLV, n int) *LSPIdentifiers {
 		length -= n
 	}
 	b := d.value(t, length)
-	return &LSPIdentifiers{
+	return place(&d.room.identifiers, LSPIdentifiers{
 		Sender: addrFrom(b[:n]), LSPID: be.Uint16(b[n:]), TunnelID: be.Uint16(b[n+2:]),
 		ExtendedTunnelID: addrFrom(b[n+4 : 2*n+4]), Endpoint: addrFrom(b[2*n+4:]),
-	}
+	})
 }
 
 func (e *encoder) lsp(l *LSP, in MessageType) {

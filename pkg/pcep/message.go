@@ -75,7 +75,10 @@ func (d Dialect) Append(b []byte, m Message) ([]byte, error) {
 // Unmarshal decodes exactly one message. The result does not alias b. Any
 // error is an [*Error].
 func (d Dialect) Unmarshal(b []byte) (Message, error) {
-	m, err := d.unmarshal(b)
+	return asError(d.unmarshal(b))
+}
+
+func asError(m Message, err *Error) (Message, error) {
 	if err != nil {
 		return nil, err
 	}
@@ -105,7 +108,9 @@ var messageDecoders = map[MessageType]func(*decoder, []RawObject) Message{
 	typePCInitiate: (*decoder).pcInitiate,
 }
 
-func (d Dialect) unmarshal(b []byte) (Message, *Error) {
+func (d Dialect) unmarshal(b []byte) (Message, *Error) { return d.unmarshalInto(room{}, b) }
+
+func (d Dialect) unmarshalInto(room room, b []byte) (Message, *Error) {
 	if len(b) < headerLength {
 		return nil, Errorf(CodeMalformedObject, "%d bytes are too few for a message", len(b))
 	}
@@ -123,7 +128,7 @@ func (d Dialect) unmarshal(b []byte) (Message, *Error) {
 	}
 	dec := decoders.Get()
 	defer decoders.Put(dec)
-	*dec = decoder{dialect: d, in: messageType, objects: dec.objects[:0], cuts: dec.cuts[:0]}
+	*dec = decoder{dialect: d, in: messageType, objects: dec.objects[:0], cuts: dec.cuts[:0], room: room}
 	if dec.objects, err = splitObjects(dec.objects, b[headerLength:]); err != nil {
 		err.Detail = fmt.Sprintf("message type %d: %s", messageType, err.Detail)
 		return nil, err

@@ -91,6 +91,7 @@ type decoder struct {
 	fatal   *Error // a fault of the whole message
 	objects []RawObject
 	cuts    [][]RawObject // of objects, into requests
+	room    room
 }
 
 func (d *decoder) fail(code ErrorCode, format string, args ...any) {

@@ -76,6 +76,7 @@ type pathList struct {
 	early  Path        // what came before any ERO; it belongs to the first path
 	attrib *PathAttrib // awaits its ERO or RRO
 	actual bool        // a multipath has had an RRO
+	room   []Path
 }
 
 func (l *pathList) take(d *decoder, o RawObject) bool {
@@ -91,6 +92,9 @@ func (l *pathList) take(d *decoder, o RawObject) bool {
 		l.attrib = d.pathAttrib(o)
 	case classERO:
 		l.early.Attrib, l.early.ERO = l.attrib, d.ero(o)
+		if l.paths == nil {
+			l.paths = l.room
+		}
 		l.paths, l.early, l.attrib = append(l.paths, l.early), Path{}, nil
 	case classRRO:
 		if d.dialect == RFC && path.RRO == nil && !l.actual {

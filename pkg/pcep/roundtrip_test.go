@@ -5,6 +5,7 @@ import (
 	"flag"
 	"net/netip"
 	"os"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -274,6 +275,7 @@ func TestRoundTrip(t *testing.T) {
 
 // checkStable demands that whatever decodes cleanly encodes to a fixed point.
 func checkStable(t rapid.TB, d Dialect, wire []byte) {
+	checkBuffered(t, d, wire)
 	for round := 0; ; round++ {
 		m, err := d.Unmarshal(wire)
 		if err != nil || len(faults(m)) > 0 {
@@ -290,6 +292,22 @@ func checkStable(t rapid.TB, d Dialect, wire []byte) {
 			t.Fatalf("%x never settles", wire)
 		}
 		wire = again
+	}
+}
+
+// checkBuffered wants the same from a ReportBuffer that has been used as from none.
+func checkBuffered(t rapid.TB, d Dialect, wire []byte) {
+	var buffer ReportBuffer
+	before, _ := RFC.Marshal(&PCRpt{Reports: []Report{{
+		SRP: &SRP{ID: 9, Remove: true}, LSP: &LSP{PLSPID: 9, Name: "old", Color: 9}, Paths: []Path{{ERO: ERO{SRSubobject{SID: SIDLabel, Label: 99}}, RRO: &RRO{}}},
+	}}})
+	if _, err := buffer.Unmarshal(RFC, before); err != nil {
+		t.Fatalf("%v", err)
+	}
+	want, wantErr := d.Unmarshal(wire)
+	again, _ := d.Unmarshal(wire) // a NaN is not even equal to itself
+	if got, err := buffer.Unmarshal(d, wire); reflect.DeepEqual(want, again) && !reflect.DeepEqual(got, want) || !reflect.DeepEqual(err, wantErr) {
+		t.Fatalf("%x is %+v, %v in a buffer, and otherwise %+v, %v", wire, got, err, want, wantErr)
 	}
 }
 

@@ -1,5 +1,7 @@
 package pcep
 
+import "slices"
+
 // SRPID is an SRP-ID-number; 0 means that no request is being answered.
 type SRPID uint32
 
@@ -64,8 +66,9 @@ func startsLSP(class uint8, seen *classSet) bool {
 func (d *decoder) lspRequest(group []RawObject, in MessageType) LSPRequest {
 	var (
 		r     LSPRequest
-		paths pathList
+		paths = pathList{room: d.room.paths}
 	)
+	d.room.paths = nil
 	for _, o := range group {
 		switch class := d.class(o); {
 		case class == classSRP:
@@ -94,7 +97,7 @@ func (d *decoder) lspRequest(group []RawObject, in MessageType) LSPRequest {
 
 func (d *decoder) pcRpt(objects []RawObject) Message {
 	groups := d.groups(objects, startsLSP)
-	m := &PCRpt{Reports: make([]Report, 0, len(groups))}
+	m := place(&d.room.message, PCRpt{Reports: slices.Grow(d.room.reports, len(groups))})
 	for _, group := range groups {
 		r := d.lspRequest(group, typePCRpt)
 		if len(r.Paths) == 0 && d.dialect == RFC {
@@ -140,7 +143,7 @@ func (d *decoder) lspRequests(groups [][]RawObject, in MessageType) []LSPRequest
 
 func (d *decoder) srp(o RawObject) *SRP {
 	b, rest := d.fixed(o, 8)
-	s := &SRP{ID: SRPID(be.Uint32(b[4:])), Remove: b[3]&1 != 0, Control: b[3]&2 != 0}
+	s := place(&d.room.srp, SRP{ID: SRPID(be.Uint32(b[4:])), Remove: b[3]&1 != 0, Control: b[3]&2 != 0})
 	s.SetupType, s.Unknown = d.setupTypeTLVs(rest)
 	return s
 }
