@@ -15,10 +15,12 @@ func listPCCs(t *present.Table, pccs []pce.PCC) {
 	t.Row("PCC", "STATE", "SYNC", "DB VERSION", "LSPS")
 	for _, p := range pccs {
 		sync := string(p.Sync)
-		if p.Sync == lsp.SyncRunning {
+		switch p.Sync {
+		case lsp.SyncRunning:
 			sync = string(p.SyncMode) + " (in progress)"
-		} else if p.Sync == lsp.SyncDone || p.Sync == "" {
+		case lsp.SyncDone, "":
 			sync = string(p.SyncMode)
+		case lsp.SyncStateless, lsp.SyncWaiting:
 		}
 		if p.State == "remote" {
 			p.State = "via " + strings.Join(p.Via, ", ")

@@ -68,7 +68,10 @@ func appendLSP(b []byte, s *lsp.Stored) ([]byte, error) {
 	for _, v := range s.Sightings {
 		b = binary.AppendUvarint(binary.AppendUvarint(appendText(b, v.PCE), v.Seq), bit(v.Delegated, sightingDelegated)|bit(v.Removed, sightingRemoved))
 	}
-	if r.Extras != nil || r.Constraints != 0 || r.Prefer != 0 || !r.Uncontrolled.IsZero() {
+	if r.Extras == nil && r.Constraints == 0 && r.Prefer == 0 && !r.Uncontrolled.IsZero() {
+		// A failover gives every LSP this alone, and Marshal leaves garbage.
+		b = append(r.Uncontrolled.AppendFormat(append(b, `{"uncontrolled":"`...), time.RFC3339Nano), `"}`...)
+	} else if r.Extras != nil || r.Constraints != 0 || r.Prefer != 0 {
 		rare := rareFields{Constraints: r.Constraints, Uncontrolled: r.Uncontrolled, Prefer: r.Prefer}
 		if x := r.Extras; x != nil {
 			rare.Cleanup, rare.Binding, rare.Tunnel, rare.Ties, rare.Learned = x.Cleanup, x.Binding, x.Tunnel, []byte(x.Ties), []byte(x.Learned)

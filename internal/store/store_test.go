@@ -254,3 +254,15 @@ func TestFileDamagedWhileInUse(t *testing.T) {
 		must(t, s.Close())
 	}
 }
+
+func TestRecordWithOnlyATimer(t *testing.T) {
+	at := time.Date(2026, 1, 2, 3, 4, 5, 600, time.FixedZone("", -90*60))
+	b, err := appendLSP(nil, &lsp.Stored{Record: lsp.Record{ID: 1, Endpoint: netip.IPv4Unspecified(), Uncontrolled: at}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	in := recordReader{names: map[string]string{}}
+	if got, err := in.decode(idKey(1), b); err != nil || !got.Uncontrolled.Equal(at) {
+		t.Errorf("it came back as %v: %v", got.Uncontrolled, err)
+	}
+}

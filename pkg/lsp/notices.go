@@ -34,7 +34,7 @@ func (db *DB) Notices() iter.Seq[Notice] {
 				}
 			}
 			if pages[i] = nil; i == len(pages)-1 && db.notices == nil {
-				db.notices = append(pages[:0], recycle(page))
+				db.notices = [][]notice{recycle(page)}
 			}
 		}
 	}
