@@ -37,14 +37,6 @@ func fetch[T any](socket *string, path string) func(context.Context, []string) (
 
 const dryRunNote = "The driver is dry-run: nothing is installed and no packet is forwarded."
 
-func each[T any](items []T, format func(T) string) []string {
-	lines := make([]string, len(items))
-	for i, item := range items {
-		lines[i] = format(item)
-	}
-	return lines
-}
-
 func timerText(t control.Timer) string {
 	if t.PCE != "" {
 		t.Name += " of " + t.PCE
@@ -53,7 +45,7 @@ func timerText(t control.Timer) string {
 }
 
 func notes(reason string, timers []control.Timer) string {
-	return strings.TrimPrefix(strings.Join(append([]string{reason}, each(timers, timerText)...), "; "), "; ")
+	return strings.TrimPrefix(strings.Join(append([]string{reason}, present.Each(timers, timerText)...), "; "), "; ")
 }
 
 func withReason(state control.State, reason string) string {

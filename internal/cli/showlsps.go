@@ -67,17 +67,17 @@ func explainLSP(t *present.Table, l control.LSP) {
 	}
 	t.Field("Path", paths...)
 	t.Field("Disjoint", disjointText(l.Disjoint))
-	t.Field("Installed", each(l.Nexthops, control.Nexthop.String)...)
-	t.Field("Standby", each(l.Standby, control.Nexthop.String)...)
-	t.Field("Binding SID", each(l.Bindings, bindingText)...)
-	t.Field("S-BFD", each(l.Probes, probeText)...)
-	t.Field("Steers", each(l.Steering, steeringText)...)
+	t.Field("Installed", present.Each(l.Nexthops, control.Nexthop.String)...)
+	t.Field("Standby", present.Each(l.Standby, control.Nexthop.String)...)
+	t.Field("Binding SID", present.Each(l.Bindings, bindingText)...)
+	t.Field("S-BFD", present.Each(l.Probes, probeText)...)
+	t.Field("Steers", present.Each(l.Steering, steeringText)...)
 	t.Field("Last refusal", l.LastRefusal)
-	t.Field("Timers", each(l.Timers, timerText)...)
+	t.Field("Timers", present.Each(l.Timers, timerText)...)
 	if l.DryRun {
 		t.Field("Note", dryRunNote)
 	}
-	t.Field("History", each(l.History, historyText)...)
+	t.Field("History", present.Each(l.History, historyText)...)
 }
 
 func disjointText(d *control.Disjoint) string {

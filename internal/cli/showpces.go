@@ -67,7 +67,7 @@ func explainPCE(t *present.Table, p control.PCE) {
 	t.Field("LSPs held", fmt.Sprint(p.Delegated))
 	t.Field("Updates", countersText(p.Updates))
 	t.Field("Initiations", countersText(p.Initiations))
-	t.Field("Timers", each(p.Timers, timerText)...)
+	t.Field("Timers", present.Each(p.Timers, timerText)...)
 }
 
 func explainSecurity(t *present.Table, s *control.Session) {

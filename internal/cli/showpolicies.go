@@ -17,7 +17,7 @@ func pathSummary(l control.LSP) string {
 	if len(paths) == 0 {
 		paths = l.Paths[:min(1, len(l.Paths))]
 	}
-	return strings.Join(each(paths, func(p control.Path) string { return strings.Join(p.Segments, ", ") }), " | ")
+	return strings.Join(present.Each(paths, func(p control.Path) string { return strings.Join(p.Segments, ", ") }), " | ")
 }
 
 func roleText(l control.LSP) string {
@@ -81,7 +81,7 @@ func listPolicies(t *present.Table, policies []control.Policy) {
 			} else if p.Dropping {
 				note = "traffic is dropped; " + note
 			}
-			t.Row(append(head, l.Name, fmt.Sprint(l.Candidate.Preference), string(l.Origin), state, strings.Join(each(l.Bindings, bindingText), ", "), pathSummary(l), note)...)
+			t.Row(append(head, l.Name, fmt.Sprint(l.Candidate.Preference), string(l.Origin), state, strings.Join(present.Each(l.Bindings, bindingText), ", "), pathSummary(l), note)...)
 			head = []string{" ", " ", " "}
 		}
 	}

@@ -66,13 +66,6 @@ func policyTexts(l pce.LSP) (texts []string) {
 	return slices.Concat(texts, when(l.LocalProtection, "local protection"), when(l.Drop, "drop-upon-invalid"), when(l.Dropping, "dropping traffic"))
 }
 
-func texts[T any](list []T, text func(T) string) (all []string) {
-	for _, v := range list {
-		all = append(all, text(v))
-	}
-	return all
-}
-
 func when(is bool, text string) []string {
 	if is {
 		return []string{text}
@@ -101,16 +94,16 @@ func describeLSP(t *present.Table, l pce.LSP) {
 	t.Field("Speaker ID", l.SpeakerID)
 	t.Field("Endpoint", unlessZero(l.Endpoint))
 	t.Field("Color", unlessZero(l.Color))
-	t.Field("Disjoint", texts(l.Groups, pce.Group.String)...)
+	t.Field("Disjoint", present.Each(l.Groups, pce.Group.String)...)
 	t.Field("State", l.State)
 	t.Field("Policy", policyTexts(l)...)
 	if len(l.Path) == 0 {
 		l.Path = []string{"none"}
 	}
 	t.Field("Path", listTexts(l)...)
-	t.Field("Avoids", texts(l.Avoids, func(path []string) string { return strings.Join(path, ", ") })...)
+	t.Field("Avoids", present.Each(l.Avoids, func(path []string) string { return strings.Join(path, ", ") })...)
 	t.Field("Control", l.Control)
-	t.Field("Priorities", strings.Join(texts(l.Ranking, pce.Rank.String), ", "))
+	t.Field("Priorities", strings.Join(present.Each(l.Ranking, pce.Rank.String), ", "))
 	t.Field("Sources", strings.Join(l.Sources, ", "))
 	t.Field("DB version", unlessZero(l.Version))
 	t.Field("Note", l.Reason)

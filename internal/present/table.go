@@ -45,3 +45,12 @@ func (t *Table) Write(w io.Writer) error {
 	_, err := io.WriteString(w, text.String())
 	return err
 }
+
+// Each words every item of a list.
+func Each[T any](items []T, format func(T) string) []string {
+	lines := make([]string, len(items))
+	for i, item := range items {
+		lines[i] = format(item)
+	}
+	return lines
+}
