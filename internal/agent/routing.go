@@ -30,15 +30,15 @@ func (a *Agent) reloadBGP() string {
 	if a.speaker == nil {
 		return ""
 	}
-	disturbed := a.speaker.Disturbed(a.cfg.BGP)
-	if err := a.speaker.Reconfigure(a.cfg.BGP); err != nil {
+	stopped, err := a.speaker.Reconfigure(a.cfg.BGP)
+	if err != nil {
 		a.reloadProblem = "the bgp section was not applied: " + err.Error()
 		a.say(control.Error, "", a.reloadProblem)
 		return "; " + a.reloadProblem
-	} else if disturbed == nil {
+	} else if stopped == nil {
 		return ""
 	}
-	return fmt.Sprint("; reset or removed these BGP peers: ", disturbed)
+	return fmt.Sprint("; reset or removed these BGP peers: ", stopped)
 }
 
 // routesChanged is nil, and so never ready, without BGP.

@@ -138,7 +138,7 @@ func TestTCPMD5(t *testing.T) {
 	const passive = "listen: '127.0.0.1:%d', peers: [{address: 127.0.0.1, passive: true%s}]"
 	port := netnstest.FreePort(t)
 	listening := listen(t, passive, port, "")
-	must(t, listening.Reconfigure(section(t, passive, port, ", tcp-md5-key: secret")))
+	listening.reload(t, section(t, passive, port, ", tcp-md5-key: secret"))
 	conn, err := pcep.Dialer{MD5Key: []byte("secret")}.Dial(t.Context(), "127.0.0.1", uint16(port))
 	must(t, err)
 	defer func() { _ = conn.Close() }()

@@ -58,7 +58,7 @@ func Start(cfg *config.BGP, log func(level control.Level, text string)) (*Speake
 		return nil, fmt.Errorf("cannot start BGP: %w", err)
 	}
 	s.timeout = time.AfterFunc(time.Duration(cfg.ConvergenceTimeout), func() { s.converge(true) })
-	if err := s.Reconfigure(cfg); err != nil {
+	if _, err := s.Reconfigure(cfg); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
@@ -78,42 +78,31 @@ func (s *Speaker) Take() rib.Changes {
 
 // Reconfigure resets the peers whose settings differ, and has Take repeat the
 // candidate paths, for which new limits may have made room. After an error nothing has changed.
-func (s *Speaker) Reconfigure(cfg *config.BGP) error {
+// It returns the peers that it reset or removed.
+func (s *Speaker) Reconfigure(cfg *config.BGP) (stopped []netip.Addr, _ error) {
 	if cfg.ASN != s.asn || cfg.RouterID != s.routerID {
-		return errors.New("a change of bgp.asn or bgp.router-id needs a restart")
+		return nil, errors.New("a change of bgp.asn or bgp.router-id needs a restart")
 	}
 	if cfg.Listen != s.cfg.Listen || !maps.EqualFunc(md5Keys(cfg), md5Keys(s.cfg), bytes.Equal) {
 		if err := s.listen(cfg); err != nil {
-			return errors.Join(err, s.listen(s.cfg))
+			return nil, errors.Join(err, s.listen(s.cfg))
 		}
 	}
 	s.cfg = cfg
 	s.news.update(func() { s.news.again = len(s.news.paths.now) > 0 })
 	s.listens.Store(cfg.Listen.IsValid())
-	s.setPeers(cfg.Peers)
+	stopped = s.setPeers(cfg.Peers)
 	s.converge(false) // the last one awaited may have gone
-	return nil
+	return stopped, nil
 }
 
-// Disturbed returns the peers whose sessions Reconfigure would end.
-func (s *Speaker) Disturbed(cfg *config.BGP) (addresses []netip.Addr) {
-	for _, p := range s.currentPeers() {
-		if !slices.ContainsFunc(cfg.Peers, p.is) {
-			addresses = append(addresses, p.cfg.Address)
-		}
-	}
-	return addresses
-}
-
-func (p *peer) is(cfg config.BGPPeer) bool { return reflect.DeepEqual(p.cfg, cfg) }
-
-func (s *Speaker) setPeers(wanted []config.BGPPeer) {
+func (s *Speaker) setPeers(wanted []config.BGPPeer) (stopped []netip.Addr) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var peers []*peer
 	for _, cfg := range wanted {
 		p := s.last[plain(cfg.Address)]
-		if !slices.Contains(s.peers, p) || !p.is(cfg) {
+		if !slices.Contains(s.peers, p) || !reflect.DeepEqual(p.cfg, cfg) {
 			p = s.startPeer(cfg, p)
 			s.last[plain(cfg.Address)] = p
 		}
@@ -122,9 +111,11 @@ func (s *Speaker) setPeers(wanted []config.BGPPeer) {
 	for _, p := range s.peers {
 		if !slices.Contains(peers, p) {
 			p.stop()
+			stopped = append(stopped, p.cfg.Address)
 		}
 	}
 	s.peers = peers
+	return stopped
 }
 
 func plain(a netip.Addr) netip.Addr { return a.Unmap().WithZone("") }

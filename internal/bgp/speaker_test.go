@@ -138,20 +138,19 @@ func TestPeersComeAndGo(t *testing.T) {
 	l := listen(t, onePeer, internal.Port)
 	l.await("10.1.0.0/16 7 192.0.2.4")
 	since := l.Peers()[0].Since
-	must(t, l.Reconfigure(section(t, two, internal.Port, 90, external.Port)))
+	l.reload(t, section(t, two, internal.Port, 90, external.Port))
 	l.await("10.1.0.0/16 7 192.0.2.4", "10.2.0.0/16 8 192.0.2.5") // the shorter AS path
 	if v := l.Peers(); !v[0].Since.Equal(since) || v[1].State != control.Up {
 		t.Errorf("%+v", v)
 	}
-	if same, changed := l.Disturbed(l.cfg), l.Disturbed(section(t, two, internal.Port, 30, external.Port)); same != nil || len(changed) != 1 {
+	if same, changed := l.reload(t, l.cfg), l.reload(t, section(t, two, internal.Port, 30, external.Port)); same != nil || len(changed) != 1 {
 		t.Errorf("no change disturbs %v, and one peer's %v", same, changed)
 	}
-	must(t, l.Reconfigure(section(t, two, internal.Port, 30, external.Port)))
 	l.await("10.1.0.0/16 8 192.0.2.5", "10.2.0.0/16 8 192.0.2.5")
 	if routes := external.Received(); routes != 0 {
 		t.Errorf("%d routes were passed on", routes)
 	}
-	if err := l.Reconfigure(section(t, "router-id: 192.0.2.9, "+onePeer, 1)); err == nil || len(l.Peers()) != 2 {
+	if _, err := l.Reconfigure(section(t, "router-id: 192.0.2.9, "+onePeer, 1)); err == nil || len(l.Peers()) != 2 {
 		t.Error("the router ID changed")
 	}
 }
@@ -216,7 +215,7 @@ func TestSRPolicyRoutes(t *testing.T) {
 	}
 	// A reload may have made room for one that the database turned away.
 	clear(l.known)
-	must(t, l.Reconfigure(l.cfg))
+	l.reload(t, l.cfg)
 	l.await(want...)
 	// One changes its originator, and one becomes another router's.
 	p.Announce(bgptest.Policy(2, 7, "192.0.2.4", "192.0.2.1", list), bgptest.Policy(1, 7, "192.0.2.4", "192.0.2.2", list))
@@ -259,4 +258,11 @@ func TestChangesAreCoalesced(t *testing.T) {
 			t.Errorf("round %d: %+v", round, c)
 		}
 	}
+}
+
+func (s *Speaker) reload(t *testing.T, cfg *config.BGP) []netip.Addr {
+	t.Helper()
+	stopped, err := s.Reconfigure(cfg)
+	must(t, err)
+	return stopped
 }
