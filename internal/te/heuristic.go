@@ -68,9 +68,9 @@ func (h *improver) isUncontended() bool {
 func (s *solver) byPriority(then func(a, b int) int) []int {
 	rank := func(d int) uint8 {
 		if len(s.Demands[d].Current) > 0 {
-			return 2 * s.Demands[d].Hold
+			return heldRank(s.Demands[d].Hold)
 		}
-		return 2*s.Demands[d].Setup + 1
+		return waitingRank(s.Demands[d].Setup)
 	}
 	return slices.SortedStableFunc(slices.Values(s.movable), func(a, b int) int {
 		return cmp.Or(cmp.Compare(count(s.Demands[b].Required), count(s.Demands[a].Required)), cmp.Compare(rank(a), rank(b)), then(a, b))

@@ -58,6 +58,10 @@ const (
 	priorities = 8
 )
 
+// A lower rank is the stronger claim. What is held yields only to a stronger setup priority.
+func heldRank(hold uint8) uint8     { return 2 * hold }
+func waitingRank(setup uint8) uint8 { return 2*setup + 1 }
+
 func (l loss) compare(o loss) int { return slices.Compare(l[:], o[:]) }
 
 // score ranks placements; less is better.
@@ -110,8 +114,8 @@ func (s *solver) total(each []terms) score {
 			sum.loss[lossIdle] += count(demand.Bandwidth == 0)
 			sum.loss[lossDropped] += count(len(demand.Current) > 0)
 		}
-		sum.loss[lossBandwidth+2*c.setup+1] += int64(min(unplaced, c.waiting))
-		sum.loss[lossBandwidth+2*c.hold] += int64(max(0, unplaced-c.waiting))
+		sum.loss[lossBandwidth+waitingRank(c.setup)] += int64(min(unplaced, c.waiting))
+		sum.loss[lossBandwidth+heldRank(c.hold)] += int64(max(0, unplaced-c.waiting))
 	}
 	return sum
 }
