@@ -14,7 +14,7 @@ type ReportBuffer struct {
 // Unmarshal is [Dialect.Unmarshal], for any message. The result is valid until
 // the buffer is next used.
 func (r *ReportBuffer) Unmarshal(d Dialect, b []byte) (Message, error) {
-	return asError(d.unmarshalInto(room{&r.message, r.reports[:0], r.paths[:0], &r.srp, &r.lsp, &r.identifiers}, b))
+	return asError(d.unmarshal(room{&r.message, r.reports[:0], r.paths[:0], &r.srp, &r.lsp, &r.identifiers}, b))
 }
 
 // Report returns a message of one report, valid until the buffer is next used.

@@ -75,7 +75,7 @@ func (d Dialect) Append(b []byte, m Message) ([]byte, error) {
 // Unmarshal decodes exactly one message. The result does not alias b. Any
 // error is an [*Error].
 func (d Dialect) Unmarshal(b []byte) (Message, error) {
-	return asError(d.unmarshal(b))
+	return asError(d.unmarshal(room{}, b))
 }
 
 func asError(m Message, err *Error) (Message, error) {
@@ -108,9 +108,7 @@ var messageDecoders = map[MessageType]func(*decoder, []RawObject) Message{
 	typePCInitiate: (*decoder).pcInitiate,
 }
 
-func (d Dialect) unmarshal(b []byte) (Message, *Error) { return d.unmarshalInto(room{}, b) }
-
-func (d Dialect) unmarshalInto(room room, b []byte) (Message, *Error) {
+func (d Dialect) unmarshal(room room, b []byte) (Message, *Error) {
 	if len(b) < headerLength {
 		return nil, Errorf(CodeMalformedObject, "%d bytes are too few for a message", len(b))
 	}

@@ -87,7 +87,7 @@ func (cfg TLSConfig) declined(conn net.Conn, b []byte) error {
 	if _, err := io.ReadFull(conn, b[headerLength:]); err != nil {
 		return connectionLost(err)
 	}
-	m, _ := RFC.unmarshal(b)
+	m, _ := RFC.unmarshal(room{}, b)
 	refusal, refused := m.(*PCErr)
 	switch {
 	case cfg.AllowPlain && !cfg.Server && (!refused || !refusal.Has(CodeTLSFailed)):
