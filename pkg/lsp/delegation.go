@@ -13,7 +13,6 @@ const (
 	// accepted it, and the state timer runs on.
 	acceptanceTime = 10 * time.Second
 	maxBackoff     = time.Hour
-	timedOut       = "delegation timeout"
 )
 
 // refusal is a PCE's record of handing one LSP back.
@@ -133,15 +132,15 @@ func (db *DB) checkHolder(l *lsp) {
 	case p == nil:
 		db.withdraw(l, "its PCE is no longer configured")
 	case !p.cfg.Capabilities.Update || p.session != nil && !p.session.Flags().Has(pcep.FlagUpdate):
-		db.release(l, db.now, "its PCE no longer has the update capability")
+		db.release(l, db.now, ended+"its PCE no longer has the update capability")
 	case l.cfg != nil && l.needsSRv6() && p.session != nil && !p.session.SRv6():
-		db.release(l, db.now, "its PCE no longer has the SRv6 capability")
+		db.release(l, db.now, ended+"its PCE no longer has the SRv6 capability")
 	case l.cfg != nil && db.withheld(l) != "":
 		db.withdraw(l, db.withheld(l))
 	case l.cfg != nil && !slices.Contains(db.ranking(l), p):
 		db.withdraw(l, "the configuration no longer allows its PCE")
 	case db.due(db.delegationDeadline(p)):
-		db.release(l, p.DownSince, timedOut) // RFC 8231 section 5.7.2.2
+		db.release(l, p.DownSince, ended+"delegation timeout") // RFC 8231 section 5.7.2.2
 	}
 }
 
@@ -196,13 +195,12 @@ func (db *DB) assign(l *lsp, p *pce, how string) {
 	db.info(p, l, how)
 }
 
+// ended begins release's notice. Callers join it, so that what is said of every LSP at once is a constant.
+const ended = "delegation ended: "
+
 // release revokes l's delegation; its timer counts from since.
-func (db *DB) release(l *lsp, since time.Time, why string) {
-	text := "delegation ended: " + timedOut // a constant, as it may be said of every LSP at once
-	if why != timedOut {
-		text = "delegation ended: " + why
-	}
-	db.warn(db.pce(l.Holder), l, text)
+func (db *DB) release(l *lsp, since time.Time, notice string) {
+	db.warn(db.pce(l.Holder), l, notice)
 	db.dropQueued(l)
 	db.startTimer(l, since)
 	db.setHolder(l, "")
@@ -211,7 +209,7 @@ func (db *DB) release(l *lsp, since time.Time, why string) {
 // withdraw is a release that the operator caused, which starts the timer anew.
 func (db *DB) withdraw(l *lsp, why string) {
 	l.Uncontrolled = zeroTime
-	db.release(l, db.now, why)
+	db.release(l, db.now, ended+why)
 }
 
 func (db *DB) startTimer(l *lsp, since time.Time) {
